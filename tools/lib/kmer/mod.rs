@@ -1,0 +1,3 @@
+//! K-mers, super-k-mers, minimizers, routes and entropy. Nothing here does I/O.
+
+pub mod simd;

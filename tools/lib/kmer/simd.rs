@@ -1,0 +1,113 @@
+//! Which vector instructions the kernels use, chosen once at run time.
+
+use std::sync::OnceLock;
+
+/// A set of vector instructions. Only [`Simd::available`] makes one, so holding it proves that the CPU has them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Simd(Level);
+
+/// The instruction sets that kernels are compiled for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    Scalar,
+    /// With BMI1, BMI2, LZCNT and POPCNT.
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    /// F, BW, DQ, VL, VBMI and VBMI2, on top of `Avx2`.
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
+}
+
+impl Simd {
+    pub const SCALAR: Self = Self(Level::Scalar);
+
+    /// Every set that this CPU runs, slowest first.
+    pub fn available() -> Vec<Self> {
+        let mut levels = vec![Level::Scalar];
+        #[cfg(target_arch = "x86_64")]
+        {
+            macro_rules! has {
+                ($($feature:tt),*) => { $(std::arch::is_x86_feature_detected!($feature))&&* };
+            }
+            if has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
+                levels.push(Level::Avx2);
+                if has!("avx512f", "avx512bw", "avx512dq", "avx512vl", "avx512vbmi", "avx512vbmi2") {
+                    levels.push(Level::Avx512);
+                }
+            }
+        }
+        #[cfg(target_arch = "aarch64")]
+        levels.push(Level::Neon);
+        levels.into_iter().map(Self).collect()
+    }
+
+    /// The set that `OBI_SIMD` names if this CPU has it, or else the fastest.
+    pub fn chosen() -> Self {
+        static CHOSEN: OnceLock<Simd> = OnceLock::new();
+        *CHOSEN.get_or_init(|| {
+            let (all, wanted) = (Self::available(), std::env::var("OBI_SIMD").unwrap_or_default());
+            *all.iter().find(|simd| simd.name() == wanted).unwrap_or(&all[all.len() - 1])
+        })
+    }
+
+    pub fn level(self) -> Level {
+        self.0
+    }
+
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            Level::Scalar => "scalar",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => "neon",
+        }
+    }
+
+    /// Runs `kernel` compiled for this set. Only code that is inlined into it gains, so mark the closure and what it
+    /// calls `#[inline(always)]`.
+    #[inline(always)]
+    pub fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
+        #[cfg(target_arch = "x86_64")]
+        {
+            #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+            fn avx2<T>(kernel: impl FnOnce() -> T) -> T {
+                kernel()
+            }
+            #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+            #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
+            fn avx512<T>(kernel: impl FnOnce() -> T) -> T {
+                kernel()
+            }
+            match self.0 {
+                // SAFETY: `available` saw these features on this CPU.
+                Level::Avx2 => return unsafe { avx2(kernel) },
+                // SAFETY: as above.
+                Level::Avx512 => return unsafe { avx512(kernel) },
+                Level::Scalar => {}
+            }
+        }
+        kernel()
+    }
+}
+
+/// Asks for the cache line of `slice[index]`. An index out of range does no harm.
+#[inline(always)]
+pub fn prefetch<T>(slice: &[T], index: usize) {
+    let address = slice.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{0}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
+}

@@ -1,0 +1,1 @@
+//! Reads sequence files: detection, decompression, pages and record chunks.
