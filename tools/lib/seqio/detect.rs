@@ -1,0 +1,126 @@
+//! Tells a file's format from its first bytes, and names the formats that are not read.
+
+use super::bam::{Bam, Detail};
+use super::genbank::GenBank;
+use super::kernel::{is_line_end, is_white};
+use super::lookahead::{Lookahead, Rewrite};
+use super::text::Text;
+use crate::error::Context;
+use crate::{Error, Result};
+
+/// How much text detection looks at.
+const START_BYTES: usize = 4096;
+
+/// A format of sequences.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Fasta,
+    Fastq,
+    GenBank,
+    Bam,
+}
+
+const SAM: (&str, &str) = ("SAM", "convert it with `samtools fastq FILE`");
+const TAR: (&str, &str) = ("a tar archive", "unpack it with `tar -xf FILE`");
+const PAGE: (&str, &str) = ("a web page or XML, as a failed download leaves", "download the file again");
+const SIGNAL: (&str, &str) = ("raw nanopore signal (FAST5 or POD5)", "call its bases with `dorado basecaller`");
+
+/// The first bytes of formats that users bring by mistake, what each is, and the cure.
+const FOREIGN: &[(&[u8], (&str, &str))] = &[
+    (b"CRAM", ("CRAM", "convert it with `samtools fastq --reference REF FILE`")),
+    (b"NCBI.sra", ("an SRA archive", "convert it with `fasterq-dump FILE`")),
+    (b"PK\x03\x04", ("a zip archive", "unpack it with `unzip FILE`")),
+    (b"PK\x05\x06", ("an empty zip archive", "check where it came from")),
+    (b"7z\xbc\xaf\x27\x1c", ("a 7z archive", "unpack it with `7z x FILE`")),
+    (b"Rar!\x1a\x07", ("a RAR archive", "unpack it with `unrar x FILE`")),
+    (b"\x04\x22\x4d\x18", ("LZ4 data", "decompress it with `lz4 -dc FILE`")),
+    (b"\x1f\x9d", ("data from `compress`", "decompress it with `gzip -dc FILE`")),
+    (b"\x43\x27\x41\x1a", ("a 2bit file", "convert it with `twoBitToFa FILE OUT.fa`")),
+    (b"\x89HDF", SIGNAL),
+    (b"\x8bPOD", SIGNAL),
+    (b"ID   ", ("EMBL", "convert it with `seqret -sequence FILE -outseq OUT.fa`")),
+    (b"##fileformat=VCF", ("VCF", "make sequences from it with `bcftools consensus -f REF FILE`")),
+    (b"##gff-version", ("GFF", "take its sequences, if it has any, with `sed '1,/^##FASTA/d' FILE`")),
+    (b"H\tVN:Z:", ("GFA", "convert it with `gfatools gfa2fa FILE`")),
+    (b"{\\rtf", ("rich text", "save it as plain text")),
+    (b"version https://git-lfs", ("a Git LFS pointer", "fetch the file with `git lfs pull`")),
+];
+
+impl Format {
+    /// The format of the text that begins with `start`, or `None` if that has nothing but blanks and comments.
+    pub fn detect(start: &[u8]) -> Result<Option<Self>> {
+        if start.starts_with(b"BAM\x01") {
+            return Ok(Some(Self::Bam));
+        }
+        let mut lines = start.split(|&byte| is_line_end(byte)).map(skip_white);
+        let first = lines.find(|line| !matches!(line, [] | [b';' | b'#', ..])).unwrap_or_default();
+        if let Some((what, cure)) = foreign(start, first) {
+            return Err(Error::failure(format!("this is {what}, which is not read; {cure}")));
+        }
+        let is_locus = |line: &[u8]| line.starts_with(b"LOCUS");
+        match first {
+            [] => Ok(None),
+            [b'>', ..] => Ok(Some(Self::Fasta)),
+            [b'@', ..] => Ok(Some(Self::Fastq)),
+            // The files of a GenBank release start with a banner.
+            _ if is_locus(first) || lines.any(is_locus) => Ok(Some(Self::GenBank)),
+            _ if first.iter().all(|&byte| is_white(byte) || b"ACGTUN".contains(&byte.to_ascii_uppercase())) => {
+                Err(Error::failure("record 1: the sequence has no header; put a line such as `>name` before it"))
+            }
+            _ => Err(Error::failure(format!(
+                "record 1: it starts with \"{}\", which is not FASTA, FASTQ, GenBank or BAM",
+                first[..first.len().min(24)].escape_ascii()
+            ))),
+        }
+    }
+}
+
+fn skip_white(line: &[u8]) -> &[u8] {
+    &line[line.iter().take_while(|&&byte| is_white(byte)).count()..]
+}
+
+fn foreign(start: &[u8], first_line: &[u8]) -> Option<(&'static str, &'static str)> {
+    if let Some(b"ustar\0" | b"ustar ") = start.get(257..263)
+        && start[..257].contains(&0)
+    {
+        return Some(TAR);
+    }
+    match first_line {
+        [b'<', ..] => Some(PAGE),
+        [b'@', b'C', b'O', b'\t', ..] => Some(SAM),
+        [b'@', b'A'..=b'Z', b'A'..=b'Z', b'\t', _, _, b':', ..] if is_sam_tag(&first_line[1..3]) => Some(SAM),
+        _ if is_sam_row(first_line) => Some(SAM),
+        _ => FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)).map(|&(_, found)| found),
+    }
+}
+
+fn is_sam_tag(tag: &[u8]) -> bool {
+    matches!(tag, b"HD" | b"SQ" | b"RG" | b"PG")
+}
+
+/// Whether `line` is an alignment, as `samtools view` prints it with no header.
+fn is_sam_row(line: &[u8]) -> bool {
+    let fields: Vec<_> = line.split(|&byte| byte == b'\t').collect();
+    let is_number = |at: usize| !fields[at].is_empty() && fields[at].iter().all(u8::is_ascii_digit);
+    !matches!(line, [b'>' | b'@', ..]) && fields.len() >= 10 && [1, 3, 4, 7].into_iter().all(is_number)
+}
+
+/// An input in any format, as the FASTA or FASTQ text that the scanner reads.
+pub(super) struct Sequences {
+    pub name: String,
+    pub format: Option<Format>,
+    pub text: Lookahead,
+}
+
+impl Sequences {
+    pub fn new(mut text: Text, detail: Detail) -> Result<Self> {
+        let name = text.name().to_owned();
+        let format = Format::detect(text.peek(START_BYTES)?).at(&name)?;
+        let text = match format {
+            Some(Format::Bam) => Bam::new(detail).apply(text.bytes),
+            Some(Format::GenBank) => GenBank::default().apply(text.bytes),
+            _ => text.bytes,
+        };
+        Ok(Self { name, format, text })
+    }
+}
