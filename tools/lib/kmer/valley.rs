@@ -11,6 +11,8 @@ const HIGHEST_COUNT: u64 = 1 << 20;
 const RISE: f64 = 1.2;
 /// The least share of all occurrences under a peak. Repeats in an assembly and organelles in a skim hold less.
 const LEAST_SHARE: f64 = 1.0 / 6.0;
+/// What rises above the valley with less than this share of all occurrences is a ripple on the tail.
+const RIPPLE: f64 = 0.02;
 /// The fewest distinct k-mers under a peak. One tandem repeat can hold most occurrences, but in few k-mers.
 const LEAST_KMERS: u64 = 100;
 /// The least count that is taken for a coverage. Below it lie the ploidies of assemblies.
@@ -35,6 +37,8 @@ struct Bin {
     first: u64,
     last: u64,
     kmers: f64,
+    /// How many k-mers each sampled one stands for. A sketch's rows are as noisy as its sample is small.
+    grain: f64,
 }
 
 impl Bin {
@@ -52,7 +56,7 @@ impl Bin {
 
     /// Whether this is higher than `floor` by [`RISE`], and by four standard deviations of counting noise.
     fn towers_over(self, floor: Bin) -> bool {
-        let variance = self.height() / self.width() + floor.height() / floor.width();
+        let variance = self.grain * (self.height() / self.width() + floor.height() / floor.width());
         self.height() > RISE * floor.height() && self.height() - floor.height() > 4.0 * variance.sqrt()
     }
 }
@@ -69,7 +73,7 @@ impl Valley {
             } else if bin.towers_over(bins[floor]) {
                 match Self::at(spectrum, &bins, floor) {
                     Ok(valley) => return valley,
-                    Err(doubt) => first_doubt = first_doubt.or(Some(doubt)),
+                    Err(doubt) => first_doubt = first_doubt.or(doubt),
                 }
             }
         }
@@ -81,8 +85,8 @@ impl Valley {
         Self { min_count: 1, reason: format!("no valley: {why}"), coverage: None, genome_size: None }
     }
 
-    /// The valley in `bins[floor]`, or why the peak beyond it is not a genome's.
-    fn at(spectrum: &Spectrum, bins: &[Bin], floor: usize) -> Result<Self, String> {
+    /// The valley in `bins[floor]`, or why the peak beyond it is not a genome's. A mere ripple gets no reason.
+    fn at(spectrum: &Spectrum, bins: &[Bin], floor: usize) -> Result<Self, Option<String>> {
         let beyond = &bins[floor + 1..];
         let tallest = highest(beyond, Bin::height);
         // In a diploid the heterozygous peak may be the taller one, but the peak at twice its count is the coverage.
@@ -90,25 +94,37 @@ impl Valley {
         let peak = highest(near, |bin| bin.height() * bin.middle() as f64).middle();
 
         let (kmers, occurrences) = sums(spectrum, bins[floor].first, 3 * peak);
-        let share = occurrences / sums(spectrum, 1, u64::MAX).1;
+        let total = sums(spectrum, 1, u64::MAX).1;
+        let above_floor =
+            |bin: &Bin| (bin.height() - bins[floor].height()).max(0.0) * bin.width() * bin.middle() as f64;
+        if beyond.iter().take_while(|bin| bin.first <= 3 * peak).map(above_floor).sum::<f64>() < RIPPLE * total {
+            return Err(None);
+        }
+        let share = occurrences / total;
         if share < LEAST_SHARE || kmers < LEAST_KMERS as f64 {
-            return Err(format!(
+            return Err(Some(format!(
                 "the peak near count {peak} is too small for a genome, with {kmers} k-mers and {:.1}% of the \
                  occurrences, like repeats in an assembly or an organelle in a genome skim",
                 100.0 * share
-            ));
+            )));
         }
-        let after = bins.iter().find(|bin| bin.first > tallest.last).map_or(0.0, |bin| bin.height());
-        let is_cliff = 20.0 * after < tallest.height() && bins[floor].kmers > 0.0;
-        if is_cliff || peak < LEAST_COVERAGE {
-            return Err(format!(
+        // Sampling leaves a third of the peak's height at one and a half standard deviations above it. A spectrum that
+        // ends sooner has merely been cut short, unless it ends on the peak.
+        let shoulder = tallest.last + (1.5 * (tallest.last as f64).sqrt()) as u64;
+        let is_sharp = match bins.iter().find(|bin| bin.last >= shoulder) {
+            Some(shoulder) => 20.0 * shoulder.height() < tallest.height(),
+            None => tallest.first == bins[bins.len() - 1].first,
+        };
+        // An empty valley parts the errors from the rest beyond doubt, whatever shape the rest has.
+        if (is_sharp && bins[floor].kmers > 0.0) || peak < LEAST_COVERAGE {
+            return Err(Some(format!(
                 "the peak near count {} is too sharp for reads, like several assemblies or a cap on counts",
                 tallest.middle()
-            ));
+            )));
         }
 
         let has_errors = highest(&bins[..=floor], Bin::height).towers_over(bins[floor]);
-        let around = bins[floor.saturating_sub(1)].first..=bins[floor + 1].last;
+        let around = bins[floor.saturating_sub(1)].first..=bins[floor + 1].last.min(tallest.first - 1);
         let min_count = around.min_by_key(|&count| spectrum.get(count)).filter(|_| has_errors).unwrap_or(1);
         let coverage = centre(spectrum, min_count, peak);
         let reason = if has_errors {
@@ -124,10 +140,12 @@ impl Valley {
 /// The bins from count `least` on. Counts below it may have been cut off, so their absence means nothing.
 fn bins(spectrum: &Spectrum, least: u64) -> Vec<Bin> {
     let (mut bins, mut first, mut rows) = (vec![], least, spectrum.iter().peekable());
+    // A sketch scales its rows by a power of two.
+    let grain = (1u64 << spectrum.iter().map(|row| row.1.trailing_zeros()).min().unwrap_or(0)) as f64;
     while first <= HIGHEST_COUNT && rows.peek().is_some() {
         let last = first + first / 12;
         let kmers = std::iter::from_fn(|| rows.next_if(|&(count, _)| count <= last)).map(|row| row.1 as f64).sum();
-        bins.push(Bin { first, last, kmers });
+        bins.push(Bin { first, last, kmers, grain });
         first = last + 1;
     }
     bins
@@ -152,4 +170,119 @@ fn centre(spectrum: &Spectrum, min_count: u64, peak: u64) -> f64 {
         let (kmers, occurrences) = sums(spectrum, first.max(min_count), last);
         if kmers > 0.0 { occurrences / kmers } else { centre }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `kmers` k-mers whose counts follow Poisson's law.
+    fn poisson(kmers: f64, mean: f64) -> Vec<(u64, u64)> {
+        let mut log_chance = -mean;
+        let rows = (1..(3.0 * mean) as u64 + 20).map(|count| {
+            log_chance += (mean / count as f64).ln();
+            (count, (kmers * log_chance.exp()).round() as u64)
+        });
+        rows.collect()
+    }
+
+    /// A tail that falls as a power of the count, like errors (steep) and repeats (shallow).
+    fn tail(kmers: f64, power: f64) -> Vec<(u64, u64)> {
+        (1..3000).map(|count| (count, (kmers / (count as f64).powf(power)) as u64)).collect()
+    }
+
+    fn spectrum(parts: &[Vec<(u64, u64)>]) -> Spectrum {
+        parts.concat().into_iter().collect()
+    }
+
+    fn from_one(kmers: &[u64]) -> Spectrum {
+        (1..).zip(kmers.iter().copied()).collect()
+    }
+
+    fn is_near(got: Option<f64>, want: f64, tolerance: f64) -> bool {
+        got.is_some_and(|got| (got / want - 1.0).abs() < tolerance)
+    }
+
+    #[test]
+    fn reads_give_the_lowest_count_their_coverage_and_the_genome_size() {
+        for coverage in [8.0, 15.0, 30.0, 100.0, 1000.0] {
+            let spectrum = spectrum(&[tail(1e6 * coverage, 6.0), poisson(5e6, coverage)]);
+            let valley = spectrum.valley();
+            assert_eq!(Some(valley.min_count), (1..coverage as u64).min_by_key(|&count| spectrum.get(count)));
+            assert!(is_near(valley.coverage, coverage, 0.04), "{valley:?}");
+            assert!(is_near(valley.genome_size.map(|size| size as f64), 5e6, 0.04), "{valley:?}");
+        }
+    }
+
+    #[test]
+    fn a_heterozygous_peak_is_kept_and_is_not_the_coverage() {
+        // The dip between the two peaks is deeper than the valley.
+        let valley = spectrum(&[tail(3e8, 3.0), poisson(6e6, 50.0), poisson(7e6, 100.0)]).valley();
+        assert!(valley.min_count > 10 && valley.min_count < 40, "{valley:?}");
+        assert!(is_near(valley.coverage, 100.0, 0.02), "{valley:?}");
+    }
+
+    #[test]
+    fn counts_cut_off_below_leave_the_valley_where_it_was() {
+        let whole = spectrum(&[tail(3e7, 4.0), poisson(5e6, 30.0)]);
+        assert_eq!(whole.iter().skip(1).collect::<Spectrum>().valley().min_count, whole.valley().min_count);
+    }
+
+    #[test]
+    fn flawless_reads_have_a_coverage_but_no_valley() {
+        let valley = spectrum(&[poisson(5e6, 30.0)]).valley();
+        assert_eq!(valley.min_count, 1);
+        assert!(is_near(valley.coverage, 30.0, 0.02), "{valley:?}");
+    }
+
+    #[test]
+    fn what_is_not_a_genomes_peak_gives_no_valley() {
+        let cases = [
+            ("no k-mers", Spectrum::default()),
+            ("no coverage peak", from_one(&[4000])),
+            ("no coverage peak", spectrum(&[tail(1e6, 1.5)])),
+            ("no coverage peak", spectrum(&[tail(1e6, 5.0), poisson(1e8, 0.5)])),
+            // An assembly with seven copies of an operon, a skim with a plastid, and one huge tandem repeat.
+            ("no coverage peak", from_one(&[4_500_000, 12_000, 7000, 2000, 900, 1500, 5000, 900, 400, 300, 200])),
+            ("too small", spectrum(&[poisson(1e8, 0.5), poisson(1.5e4, 300.0)])),
+            ("too small", spectrum(&[vec![(1, 10_001), (500, 60)]])),
+            // Twenty bacterial assemblies of five species, a tetraploid assembly, and counts capped at 255.
+            ("too sharp", from_one(&[8_490_220, 7_100_870, 2_165_256, 7_838_175, 1_640_812, 64_894, 22_433, 16_836])),
+            ("too sharp", from_one(&[2_000_000, 8_000_000, 100_000, 200_000, 9000])),
+            ("too sharp", tail(1e6, 1.5).into_iter().map(|(count, kmers)| (count.min(255), kmers)).collect()),
+        ];
+        for (why, spectrum) in cases {
+            let valley = spectrum.valley();
+            assert!(valley.reason.contains(why), "{why}: {valley:?}");
+            assert_eq!((valley.min_count, valley.coverage, valley.genome_size), (1, None, None));
+        }
+    }
+
+    #[test]
+    fn noise_neither_makes_a_valley_nor_hides_one() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..100 {
+            // As from a sketch that keeps one k-mer in 64.
+            let mut sampled = |rows: Vec<(u64, u64)>| {
+                let mut noisy = |mean: f64| (mean + (rng.f64() - 0.5) * (12.0 * mean).sqrt()).round() as u64;
+                rows.into_iter().map(|(count, kmers)| (count, 64 * noisy(kmers as f64 / 64.0))).collect()
+            };
+            assert_eq!(spectrum(&[sampled(tail(5e7, 2.0))]).valley().min_count, 1);
+            let valley = spectrum(&[sampled(tail(5e7, 3.0)), sampled(poisson(5e6, 40.0))]).valley();
+            assert!((15..=27).contains(&valley.min_count), "{valley:?}");
+        }
+    }
+
+    #[test]
+    fn any_rows_give_a_sound_answer() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for _ in 0..3000 {
+            let (rows, shift) = (rng.usize(..30), [0, 44, 58, 61][rng.usize(..4)]);
+            let rows = (0..rows).map(|_| (rng.u64(..) >> rng.u32(shift..64), rng.u64(..) >> rng.u32(..64)));
+            let spectrum: Spectrum = rows.collect();
+            let valley = spectrum.valley();
+            assert!(valley.min_count == 1 || spectrum.iter().any(|(count, _)| count > valley.min_count));
+            assert!(valley.min_count >= 1 && valley.coverage.is_none_or(f64::is_finite));
+        }
+    }
 }

@@ -8,6 +8,8 @@ mod screen;
 #[cfg(test)]
 mod tests;
 
+use std::ops::RangeInclusive;
+
 use super::simd::Simd;
 use score::Scorer;
 use screen::{LANES, Screen, Verdict};
@@ -21,6 +23,15 @@ const SCREENED: usize = 4;
 /// Letters that the screen slides over before the page starts. They are all alike, so its first sum is known, and there
 /// are so many that its second verdict starts at the page's first k-mer.
 const LEAD_IN: usize = LANES + 1;
+
+/// The least that the sum of `c ln c` falls from one word size to the next, unless it is 0. Longer words only split the
+/// groups of equal words, and the last word that repeats always leaves its group, at best a pair.
+const LEAST_FALL: f64 = 2.0 * std::f64::consts::LN_2;
+
+/// The word sizes that the screen of `size` answers for: the last one stands in for those too long to be screened.
+fn sizes_behind(size: usize, level: usize) -> RangeInclusive<usize> {
+    size..=if size == SCREENED { level } else { size }
+}
 
 /// Drops the k-mers whose entropy score is at most a threshold. Each thread needs its own.
 #[derive(Clone)]
@@ -45,13 +56,15 @@ impl EntropyFilter {
         }
         assert!((1..=MAX_LEVEL).contains(&level) && level < k && k < LANES, "no entropy level {level} at k = {k}");
         let scorer = Scorer::new(k, threshold, level);
+        // The sum at `size` below which no k-mer is low at the larger size `other`.
+        let implied = |size: usize, other: usize| scorer.limit(other) + LEAST_FALL * (other - size) as f64;
+        // A size adds nothing if a smaller one drops all that it would. At k = 31 and 0.7, only three are left.
+        let adds_nothing = |other: usize| (1..other).any(|size| implied(size, other) > scorer.limit(size) + 1e-6);
+        let level = (1..=level).rfind(|&size| !adds_nothing(size)).unwrap_or(1);
         let screens = (1..=level.min(SCREENED))
             .map(|size| {
-                // Longer words repeat no more than shorter ones, so the last screen also clears k-mers for the sizes
-                // above it.
-                let last = if size == SCREENED { level } else { size };
-                let least = (size..=last).map(|size| scorer.limit(size)).fold(f64::INFINITY, f64::min);
-                Screen::new(k - size + 1, scorer.limit(size), least)
+                let least = sizes_behind(size, level).map(|other| implied(size, other)).fold(f64::INFINITY, f64::min);
+                Screen::new(k - size + 1, 1 << (2 * size), scorer.limit(size), least)
             })
             .collect();
         Some(Self { k, level, simd, scorer, screens, letters: vec![], words: vec![], verdicts: Default::default() })
@@ -71,7 +84,7 @@ impl EntropyFilter {
             let verdicts = self.verdicts[..self.screens.len()].iter().map(|verdicts| verdicts[block + 1]);
             *keep &= !verdicts.clone().fold(0, |low, verdict| low | verdict.low);
             for (size, verdict) in (1..).zip(verdicts) {
-                let sizes = size..=if size == SCREENED { self.level } else { size };
+                let sizes = sizes_behind(size, self.level);
                 let mut unsettled = *keep & verdict.suspect;
                 while unsettled != 0 {
                     let lane = unsettled.trailing_zeros() as usize;

@@ -49,13 +49,9 @@ impl Scorer {
 
     /// Whether `kmer`, with A, C, G and T as 0 to 3, scores at most the threshold at any of these word sizes.
     pub fn is_low(&mut self, kmer: &[u8], mut sizes: RangeInclusive<usize>) -> bool {
-        let reverse = kmer.iter().rev().map(|letter| letter ^ 3);
-        let mut flipped = [0; 64];
-        let mut canonical = kmer;
-        if reverse.clone().lt(kmer.iter().copied()) {
-            flipped.iter_mut().zip(reverse).for_each(|(slot, letter)| *slot = letter);
-            canonical = &flipped[..kmer.len()];
-        }
+        let mut reverse = [0; 64];
+        reverse.iter_mut().zip(kmer.iter().rev()).for_each(|(slot, letter)| *slot = letter ^ 3);
+        let canonical = kmer.min(&reverse[..kmer.len()]);
         sizes.any(|size| self.score(canonical, size) <= self.threshold)
     }
 

@@ -43,15 +43,15 @@ pub struct Screen {
 const FLOOR: f64 = -32_000.0;
 
 impl Screen {
-    /// Windows of `width` words are low from a sum of `limit`, and suspect from a sum of `least_limit`.
-    pub fn new(width: usize, limit: f64, least_limit: f64) -> Self {
+    /// Windows of `width` words, of `kinds` kinds, are low from a sum of `limit`, and suspect from a sum of `least_limit`.
+    pub fn new(width: usize, kinds: usize, limit: f64, least_limit: f64) -> Self {
         let exact = |count: usize| if count == 0 { 0.0 } else { count as f64 * minus_ln(1.0 / count as f64) };
         // The lower bound keeps a single step of a short window within 15 bits.
         let scale = -2.0 * FLOOR / exact(width).max(16.0);
         let rounded: Vec<f64> = (0..=width).map(|count| (exact(count) * scale).round()).collect();
         let mut steps = [0; 64];
         steps.iter_mut().zip(rounded.windows(2)).for_each(|(step, pair)| *step = (pair[1] - pair[0]) as i16);
-        let slack = width as f64 / 4.0 + 0.01;
+        let slack = kinds.min(width / 2) as f64 / 2.0 + 0.01;
         Self {
             width,
             steps,
@@ -75,34 +75,31 @@ impl Screen {
         }
     }
 
-    /// The twin of the vector kernel. Its inner loop is written for the compiler to vectorise.
-    #[inline(always)]
+    /// The twin of the vector kernel. It counts in long, plain loops, which the compiler vectorises on any CPU.
     fn slide_portably(&self, words: &[u8], verdicts: &mut [Verdict]) {
-        const RUN: usize = 16;
+        const BLOCKS: usize = 16;
         let mut sum = self.full;
-        for (block, verdict) in verdicts.iter_mut().enumerate() {
-            let (mut low, mut suspect) = (0, 0);
-            for first in (0..LANES).step_by(RUN) {
-                let words = &words[block * LANES + first..][..self.width + RUN];
-                let (leaving, entering) = (&words[..RUN], &words[self.width..][..RUN]);
-                let (mut like_leaving, mut like_entering) = ([0u8; RUN], [0u8; RUN]);
-                for staying in words[1..words.len() - 1].array_windows::<RUN>() {
-                    for lane in 0..RUN {
-                        like_leaving[lane] = like_leaving[lane].wrapping_add(u8::from(staying[lane] == leaving[lane]));
-                    }
-                    for lane in 0..RUN {
-                        like_entering[lane] =
-                            like_entering[lane].wrapping_add(u8::from(staying[lane] == entering[lane]));
+        for (run, verdicts) in verdicts.chunks_mut(BLOCKS).enumerate() {
+            let shifted = |by: usize| &words[run * BLOCKS * LANES + by..][..verdicts.len() * LANES];
+            let [like_leaving, like_entering] = [0, self.width].map(|by| {
+                let mut counts = [0u8; BLOCKS * LANES];
+                for staying in 1..self.width {
+                    for ((count, a), b) in counts.iter_mut().zip(shifted(by)).zip(shifted(staying)) {
+                        *count = count.wrapping_add(u8::from(a == b));
                     }
                 }
-                for lane in 0..RUN {
-                    let step = |count: u8| self.steps[usize::from(count) % 64];
+                counts
+            });
+            let step = |count: u8| self.steps[usize::from(count) % 64];
+            for (block, verdict) in verdicts.iter_mut().enumerate() {
+                let (mut low, mut suspect) = (0, 0);
+                for lane in block * LANES..(block + 1) * LANES {
                     sum += step(like_entering[lane]) - step(like_leaving[lane]);
-                    low |= u64::from(sum > self.low_above) << (first + lane);
-                    suspect |= u64::from(sum > self.suspect_above) << (first + lane);
+                    low = 2 * low + u64::from(sum > self.low_above);
+                    suspect = 2 * suspect + u64::from(sum > self.suspect_above);
                 }
+                *verdict = Verdict { low: low.reverse_bits(), suspect: suspect.reverse_bits() };
             }
-            *verdict = Verdict { low, suspect };
         }
     }
 }

@@ -93,6 +93,32 @@ fn a_threshold_a_hair_to_either_side_of_a_score_decides_it() {
 }
 
 #[test]
+fn a_score_exactly_on_the_threshold_falls_as_it_does_in_doubles() {
+    // Each score equals its threshold on paper. The answers are Python's, from the manual's definition.
+    let ties = [
+        ("ATATATATATATATATATATATATATATATAT", 0.5, 1, false),
+        ("CTGTCTGTCTGTCTGTCTGTCTGTCTGT", 0.75, 1, false),
+        ("AATAATTATTATATTAAAATTTTAATTATTAAA", 0.5, 2, false),
+        ("AACAACAATAACACAAAACAA", 0.5, 3, false),
+        ("TGAAAAAATAATATAATATAA", 0.5, 3, true),
+        ("ATTCAATTCAATTCAATTCAATTCAAT", 0.5, 3, true),
+        ("AATCCCGTCCAGTCTAGTCCAGTCCA", 0.75, 4, false),
+        ("AACATCTAATGAACATCTAATGAACA", 0.75, 4, true),
+        ("GTTTTAGACCTCTCACGTCCGATGGTTATAGACC", 0.9, 3, true),
+        ("AACCCGGTACATTGCCGTGCAGCTCGGCACATTG", 0.9, 5, false),
+        ("TCTTTTTTTTGATCTTTTTTTTGATC", 0.5, 8, false),
+    ];
+    for (kmer, threshold, level, stays) in ties {
+        assert!(is_tie(naive_score(kmer.as_bytes(), level), threshold), "{kmer}");
+        for simd in Simd::available() {
+            let mut filter = EntropyFilter::new(kmer.len(), threshold, level, simd).unwrap();
+            assert_eq!(kept(&mut filter, kmer.as_bytes()), [stays], "{kmer}");
+            assert_eq!(kept(&mut filter, &reverse_complement(kmer.as_bytes())), [stays], "{kmer}");
+        }
+    }
+}
+
+#[test]
 fn strand_case_position_and_earlier_pages_change_nothing() {
     let mut rng = fastrand::Rng::with_seed(3);
     // These settings have many ties.
