@@ -5,6 +5,7 @@ use super::genbank::GenBank;
 use super::kernel::{is_line_end, is_white};
 use super::lookahead::{Lookahead, Rewrite};
 use super::text::Text;
+use super::unicode::UTF8_MARK;
 use crate::error::Context;
 use crate::{Error, Result};
 
@@ -76,6 +77,8 @@ impl Format {
 }
 
 fn skip_white(line: &[u8]) -> &[u8] {
+    // An editor that did not know the first byte-order mark adds a second.
+    let line = line.strip_prefix(UTF8_MARK).unwrap_or(line);
     &line[line.iter().take_while(|&&byte| is_white(byte)).count()..]
 }
 

@@ -277,3 +277,60 @@ mod arm {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ANY_BUT_AT: ByteSet = ByteSet::text_without(b"@");
+
+    struct AgreesWithPlainLoops<'a>(&'a [u8], Range<usize>);
+
+    impl Job for AgreesWithPlainLoops<'_> {
+        type Output = ();
+
+        #[inline(always)]
+        fn run(self, kernel: impl Kernel) {
+            let Self(text, range) = self;
+            let at = range.start;
+            let end_of = |member: &dyn Fn(u8) -> bool| at + text[at..].iter().take_while(|&&byte| member(byte)).count();
+            let white = |byte: u8| matches!(byte, b' ' | b'\t'..=b'\r' | 0x1a);
+            let base = |byte: u8| b"AaCcGgTtUu".iter().position(|&known| known == byte).map_or(0, |i| b"ACGTT"[i / 2]);
+
+            assert_eq!(kernel.line_end(text, at), end_of(&|byte| !b"\r\n".contains(&byte)));
+            let is_code = |byte: u8| b"ABCDGHKMNRSTUVWY.-".contains(&byte.to_ascii_uppercase());
+            assert_eq!(kernel.nucleotides_end(text, at), end_of(&is_code));
+            let end = end_of(&|byte| white(byte) || (byte.is_ascii_graphic() && byte != b'@'));
+            let letters = text[at..end].iter().filter(|&&byte| !white(byte)).count();
+            assert_eq!(kernel.run_of(&ANY_BUT_AT, text, at), (end, letters));
+
+            let piece = text[range.clone()].iter().copied();
+            let mut out = vec![0; range.len() + BLOCK];
+            kernel.copy(text, range.clone(), &mut out, normalise);
+            assert_eq!(out[..range.len()], piece.clone().map(base).collect::<Vec<_>>());
+            let expected: Vec<_> = piece.filter(|&byte| !white(byte)).map(base).collect();
+            out.truncate(expected.len() + BLOCK);
+            let count = kernel.squeeze(text, range, &mut out, normalise);
+            assert_eq!(out[..count], expected);
+        }
+    }
+
+    #[test]
+    fn every_kernel_agrees_with_plain_loops() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..3000 {
+            let (odd_share, white_share) = (rng.f32().powi(6), rng.f32().powi(6));
+            let byte = |rng: &mut fastrand::Rng| match rng.f32() {
+                draw if draw < odd_share => rng.u8(..),
+                draw if draw < odd_share + white_share => b" \n\r\t"[rng.usize(..4)],
+                _ => b"ACGTacgtUN"[rng.usize(..10)],
+            };
+            let text: Vec<_> = (0..rng.usize(..400)).map(|_| byte(&mut rng)).collect();
+            let start = rng.usize(..=text.len());
+            let range = start..rng.usize(start..=text.len());
+            for simd in Simd::available() {
+                dispatch(simd, AgreesWithPlainLoops(&text, range.clone()));
+            }
+        }
+    }
+}
