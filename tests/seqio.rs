@@ -107,7 +107,8 @@ fn a_broken_file_is_refused_with_its_name_and_the_cause_wherever_the_boundaries_
         for (name, bytes, cause) in cases::broken(&cases::sequences(longest)) {
             let input = Input::from_bytes(name, bytes);
             for &size in sizes {
-                let on_pages = pages_of(&[input.clone()], PageOptions { page_bytes: size, ..PageOptions::new(1) }, 1);
+                let on_pages =
+                    pages_of(std::slice::from_ref(&input), PageOptions { page_bytes: size, ..PageOptions::new(1) }, 1);
                 for error in [read_both_ways(&input, size).expect_err(name), on_pages.expect_err(name)] {
                     let message = error.to_string();
                     assert!(message.starts_with(&format!("{name}: ")) && message.contains(cause), "{message}");

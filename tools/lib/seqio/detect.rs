@@ -23,11 +23,12 @@ pub enum Format {
 
 const SAM: (&str, &str) = ("SAM", "convert it with `samtools fastq FILE`");
 const TAR: (&str, &str) = ("a tar archive", "unpack it with `tar -xf FILE`");
-const PAGE: (&str, &str) = ("a web page or XML, as a failed download leaves", "download the file again");
+const PAGE: (&str, &str) = ("an HTML or XML page", "a failed download leaves one, so fetch the file again");
 const SIGNAL: (&str, &str) = ("raw nanopore signal (FAST5 or POD5)", "call its bases with `dorado basecaller`");
 
 /// The first bytes of formats that users bring by mistake, what each is, and the cure.
 const FOREIGN: &[(&[u8], (&str, &str))] = &[
+    (b"\x89OBI", ("a file that obi wrote", "`obi-dump --format fasta FILE` prints its sequences")),
     (b"CRAM", ("CRAM", "convert it with `samtools fastq --reference REF FILE`")),
     (b"NCBI.sra", ("an SRA archive", "convert it with `fasterq-dump FILE`")),
     (b"PK\x03\x04", ("a zip archive", "unpack it with `unzip FILE`")),
@@ -65,7 +66,10 @@ impl Format {
             [b'@', ..] => Ok(Some(Self::Fastq)),
             // The files of a GenBank release start with a banner.
             _ if is_locus(first) || lines.any(is_locus) => Ok(Some(Self::GenBank)),
-            _ if first.iter().all(|&byte| is_white(byte) || b"ACGTUN".contains(&byte.to_ascii_uppercase())) => {
+            _ if first
+                .iter()
+                .all(|&byte| is_white(byte) || b"ACGTUNRYKMSWBDHV-".contains(&byte.to_ascii_uppercase())) =>
+            {
                 Err(Error::failure("record 1: the sequence has no header; put a line such as `>name` before it"))
             }
             _ => Err(Error::failure(format!(

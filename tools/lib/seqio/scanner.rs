@@ -117,7 +117,7 @@ impl Scanner {
             State::Quality => self.current.qualities >= self.current.letters,
         };
         let result = match self.state {
-            State::Quality if self.current.quality_is_wrapped || whole => self.check_quality(),
+            State::Quality if whole => self.check_quality(),
             _ if whole => Ok(()),
             _ => Err(Error::failure("the file is cut short in the middle of the record; copy or download it again")),
         };

@@ -6,9 +6,11 @@ use std::io::{self, BufRead};
 
 pub(super) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
+type ByteOrder = fn([u8; 2]) -> u16;
+
 /// Drops a byte-order mark and turns UTF-16 into UTF-8. Other bytes pass unchanged.
 pub(super) fn decode(mut input: Lookahead) -> io::Result<Lookahead> {
-    let (mark, unit): (_, Option<fn([u8; 2]) -> u16>) = match input.peek(6)? {
+    let (mark, unit): (_, Option<ByteOrder>) = match input.peek(6)? {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             return Err(Error::failure("this is UTF-32 text; convert it with `iconv -f UTF-32 -t UTF-8`").into());
         }
@@ -27,7 +29,7 @@ pub(super) fn decode(mut input: Lookahead) -> io::Result<Lookahead> {
 }
 
 struct Utf16 {
-    unit: fn([u8; 2]) -> u16,
+    unit: ByteOrder,
 }
 
 impl Rewrite for Utf16 {
