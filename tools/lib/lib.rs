@@ -1,4 +1,7 @@
 //! Counts and indexes the k-mers of sequencing data.
+//!
+//! The tools build an index, and [`Index`] reads one. The hidden modules are the tools' own, and may change in any
+//! release.
 
 mod error;
 
@@ -12,6 +15,20 @@ pub mod runtime;
 pub mod seqio;
 
 #[doc(hidden)]
+pub mod format;
+
+#[doc(hidden)]
+pub mod index;
+
+#[doc(hidden)]
 pub mod fm;
 
+#[doc(hidden)]
+pub mod phase;
+
+#[doc(hidden)]
+pub mod cli;
+
 pub use error::{Error, ErrorKind, Result};
+pub use format::header::Evidence;
+pub use index::Index;

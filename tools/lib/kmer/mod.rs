@@ -1,6 +1,13 @@
 //! K-mers, super-k-mers, minimizers, routes and entropy. Nothing here does I/O.
 
+pub mod bits;
 pub mod entropy;
+pub mod minimizer;
+mod pack;
+pub mod route;
 pub mod simd;
 pub mod spectrum;
+pub mod splitter;
+pub mod superkmer;
 mod valley;
+pub mod word;

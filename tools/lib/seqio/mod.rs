@@ -25,5 +25,5 @@ pub use input::Input;
 pub use page::{PAGE_BYTES, Page};
 pub use pages::{PageOptions, Pages, SOURCE_BYTES};
 pub use record::{Chunk, Record};
-pub use scanner::Totals;
+pub use scanner::{Totals, first_word};
 pub use text::{Text, decompress};

@@ -50,8 +50,7 @@ impl Chunk {
     pub fn for_each(&self, mut visit: impl FnMut(Record<'_>) -> Result<()>) -> Result<()> {
         let (simd, mut joined) = (Simd::chosen(), Vec::new());
         for (index, span) in self.spans.iter().enumerate() {
-            let end = self.spans.get(index + 1).map_or(self.filled, |next| next.start);
-            let text = &self.buffer[span.start..end];
+            let text = self.untrimmed(index);
             let header = &text[1..memchr::memchr2(b'\n', b'\r', text).unwrap_or(text.len())];
             let mut sequence = text[span.sequence.clone()].trim_ascii();
             if sequence.len() != span.letters {
@@ -67,6 +66,15 @@ impl Chunk {
             visit(Record { header, sequence, text: trim_record(text, span) })?;
         }
         Ok(())
+    }
+
+    /// The [`Record::text`] of each record.
+    pub fn texts(&self) -> impl Iterator<Item = &[u8]> {
+        self.spans.iter().enumerate().map(|(index, span)| trim_record(self.untrimmed(index), span))
+    }
+
+    fn untrimmed(&self, index: usize) -> &[u8] {
+        &self.buffer[self.spans[index].start..self.spans.get(index + 1).map_or(self.filled, |next| next.start)]
     }
 
     /// The bytes of text held.

@@ -357,7 +357,8 @@ fn keep(kept: &mut Vec<u8>, piece: &[u8]) {
     kept.extend_from_slice(&piece[..piece.len().min(KEPT_BYTES - kept.len())]);
 }
 
-pub(super) fn first_word(line: &[u8]) -> &[u8] {
+/// The id in a header.
+pub fn first_word(line: &[u8]) -> &[u8] {
     line.split(|&byte| is_white(byte)).find(|word| !word.is_empty()).unwrap_or_default()
 }
 

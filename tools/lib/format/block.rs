@@ -1,0 +1,134 @@
+//! A block: a head that describes and checks a payload, then the payload.
+
+use super::{FRAME, damaged, seal, unseal};
+use crate::Result;
+use xxhash_rust::xxh3::xxh3_64;
+
+pub(super) const TAG: [u8; 4] = *b"BLCK";
+
+/// What a block says of itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Label {
+    /// In a block of super-k-mers, the first route of the range that it covers. In a mapped file, the block's name.
+    pub key: u64,
+    pub records: u64,
+    /// The k-mers in those records, without regard to their counts.
+    pub kmers: u64,
+    /// Whether the k-mers of its last minimizer go on in the next block.
+    pub continued: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Block {
+    pub label: Label,
+    pub payload: Vec<u8>,
+}
+
+impl Block {
+    /// An array in a mapped file.
+    pub fn keyed(key: u64, payload: Vec<u8>) -> Self {
+        Self { label: Label { key, ..Label::default() }, payload }
+    }
+
+    /// Whether this is the last block of a mapped section, which lists the others.
+    pub fn is_directory(&self) -> bool {
+        self.label.key == super::trailer::DIRECTORY_KEY
+    }
+}
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Fields {
+    tag: [u8; 4],
+    continued: u32,
+    key: u64,
+    records: u64,
+    kmers: u64,
+    len: u64,
+    payload_checksum: u64,
+    spare: u64,
+    checksum: u64,
+}
+
+/// The frame before a payload.
+#[derive(Clone, Copy, Debug)]
+pub struct Head {
+    pub label: Label,
+    pub len: u64,
+    checksum: u64,
+}
+
+impl Head {
+    pub fn new(label: Label, payload: &[u8]) -> Self {
+        Self { label, len: payload.len() as u64, checksum: xxh3_64(payload) }
+    }
+
+    pub fn padded_len(&self) -> u64 {
+        self.len.next_multiple_of(FRAME as u64)
+    }
+
+    pub(super) fn to_frame(self) -> [u8; FRAME] {
+        let (Label { key, records, kmers, continued }, len) = (self.label, self.len);
+        let (continued, payload_checksum) = (continued.into(), self.checksum);
+        seal(Fields { tag: TAG, continued, key, records, kmers, len, payload_checksum, spare: 0, checksum: 0 })
+    }
+
+    pub(super) fn parse(frame: &[u8; FRAME]) -> Result<Self> {
+        let Fields { tag, continued, key, records, kmers, len, payload_checksum, .. } =
+            unseal(frame, "a block's head")?;
+        if tag != TAG || len >> 48 != 0 || records.max(kmers) >> 48 != 0 {
+            return Err(damaged("a block's head is not valid"));
+        }
+        Ok(Self { label: Label { key, records, kmers, continued: continued != 0 }, len, checksum: payload_checksum })
+    }
+
+    /// Checks a payload with its padding.
+    pub(super) fn check(&self, padded: &[u8]) -> Result<()> {
+        let (payload, padding) = padded.split_at(self.len as usize);
+        if xxh3_64(payload) != self.checksum || padding.iter().any(|&byte| byte != 0) {
+            return Err(damaged("a block fails its checksum"));
+        }
+        Ok(())
+    }
+}
+
+/// Sums over blocks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Totals {
+    pub blocks: u64,
+    pub records: u64,
+    pub kmers: u64,
+    pub payload_bytes: u64,
+}
+
+impl Totals {
+    pub fn of(label: Label, len: u64) -> Self {
+        Self { blocks: 1, records: label.records, kmers: label.kmers, payload_bytes: len }
+    }
+
+    pub fn add(&mut self, other: Self) {
+        *self = self.zip(other, u64::saturating_add);
+    }
+
+    /// The larger of each field.
+    pub fn max(self, other: Self) -> Self {
+        self.zip(other, u64::max)
+    }
+
+    fn zip(self, other: Self, both: fn(u64, u64) -> u64) -> Self {
+        Self {
+            blocks: both(self.blocks, other.blocks),
+            records: both(self.records, other.records),
+            kmers: both(self.kmers, other.kmers),
+            payload_bytes: both(self.payload_bytes, other.payload_bytes),
+        }
+    }
+}
+
+impl<'a> FromIterator<&'a Block> for Totals {
+    fn from_iter<I: IntoIterator<Item = &'a Block>>(blocks: I) -> Self {
+        let mut totals = Self::default();
+        blocks.into_iter().for_each(|block| totals.add(Self::of(block.label, block.payload.len() as u64)));
+        totals
+    }
+}

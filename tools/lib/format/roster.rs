@@ -1,0 +1,115 @@
+//! Checks that sections belong together: one phase, one set of parameters, one dataset, and no partition twice.
+
+use super::{Header, Phase};
+use crate::error::Context;
+use crate::{Error, Result};
+use std::collections::BTreeMap;
+use std::fmt::Display;
+
+#[derive(Clone, Debug, Default)]
+pub struct Roster {
+    /// The phases that are accepted; any, if there are none. A refusal names the first.
+    phases: Vec<Phase>,
+    first: Option<(Header, String)>,
+    /// Whether a partition may come in several sections, from scatters of different lanes.
+    lanes: bool,
+    /// The dataset id of each partition seen, summed over lanes, and the last file that had it.
+    seen: BTreeMap<u32, (u64, String)>,
+    /// The sum for sections that cover every partition.
+    everywhere: Option<u64>,
+}
+
+impl Roster {
+    pub fn of(phase: Phase) -> Self {
+        Self { phases: vec![phase], ..Self::default() }
+    }
+
+    /// For `obi-derep`, which adds up any number of sections of each partition.
+    pub fn lanes(phases: &[Phase]) -> Self {
+        Self { phases: phases.to_vec(), lanes: true, ..Self::default() }
+    }
+
+    pub fn header(&self) -> Option<Header> {
+        self.first.as_ref().map(|(header, _)| *header)
+    }
+
+    pub fn begin(&mut self, header: &Header, file: &dyn Display) -> Result<()> {
+        if !self.phases.is_empty() && !self.phases.contains(&header.phase) {
+            header.phase.expect(self.phases[0]).at(file)?;
+        }
+        let (first, first_file) = self.first.get_or_insert_with(|| (*header, file.to_string()));
+        let number = header.partition.unwrap_or(0);
+        if self.phases.is_empty() {
+            header.phase.expect(first.phase).at(file)?;
+        }
+        header.params.expect(&first.params, first_file).at(format_args!("{file}: partition {number}"))?;
+        self.lanes |= header.phase == Phase::Scatter;
+        match self.seen.get(&number) {
+            Some((_, earlier)) if !self.lanes => Err(Error::failure(format!(
+                "{file}: partition {number} is repeated, as {earlier} has it too; give each partition once"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Notes a section's dataset id, for a caller that asks for [`Roster::dataset`] when all are in.
+    pub fn record(&mut self, header: &Header, dataset: u64, file: &dyn Display) {
+        let Some(number) = header.partition else {
+            self.everywhere = Some(self.everywhere.unwrap_or(0).wrapping_add(dataset));
+            return;
+        };
+        let earlier = self.seen.get(&number).map_or(0, |(sum, _)| *sum);
+        self.seen.insert(number, (earlier.wrapping_add(dataset), file.to_string()));
+    }
+
+    /// Notes a section's dataset id, and refuses at once one that differs. Lanes can be compared only when all are in.
+    pub fn end(&mut self, header: &Header, dataset: u64, file: &dyn Display) -> Result<()> {
+        let differs = !self.lanes && self.seen.values().next().is_some_and(|(first, _)| *first != dataset);
+        self.record(header, dataset, file);
+        if differs { self.dataset().map(drop) } else { Ok(()) }
+    }
+
+    /// The partitions seen, in order.
+    pub fn partitions(&self) -> Vec<u32> {
+        match (self.everywhere, self.header()) {
+            (Some(_), Some(header)) => (0..1 << header.params.partition_bits).collect(),
+            _ => self.seen.keys().copied().collect(),
+        }
+    }
+
+    /// The dataset id, on which all partitions must agree. The error names one that differs from most.
+    pub fn dataset(&self) -> Result<u64> {
+        let own = |number| self.seen.get(&number).map_or(0, |(sum, _)| *sum);
+        let mut groups = BTreeMap::<u64, Vec<u32>>::new();
+        self.partitions().into_iter().for_each(|number| groups.entry(own(number)).or_default().push(number));
+        let mut groups: Vec<_> = groups.into_iter().collect();
+        groups.sort_by_key(|(_, numbers)| (std::cmp::Reverse(numbers.len()), numbers[0]));
+        if let [(_, usual), .., (_, odd)] = &groups[..] {
+            let name = |number| match self.seen.get(&number) {
+                Some((_, file)) => format!("partition {number} ({file})"),
+                None => format!("partition {number}"),
+            };
+            return Err(Error::failure(format!(
+                "{} has another dataset id than {}, so it was made from other reads or from only some of the lanes; \
+                 make every partition from the same scatters",
+                name(odd[0]),
+                name(usual[0])
+            )));
+        }
+        Ok(groups.first().map_or(0, |(sum, _)| *sum).wrapping_add(self.everywhere.unwrap_or(0)))
+    }
+
+    /// Refuses a set that lacks a partition, or whose partitions disagree.
+    pub fn expect_whole(&self) -> Result<()> {
+        let (held, all) = (self.partitions(), 1u32 << self.header().map_or(0, |header| header.params.partition_bits));
+        let missing: Vec<_> = (0..all).filter(|number| held.binary_search(number).is_err()).collect();
+        let listed = missing.iter().take(8).map(u32::to_string).collect::<Vec<_>>().join(", ");
+        let lack = match missing.len() {
+            0 => return self.dataset().map(drop),
+            1 => format!("partition {listed} of {all} is missing"),
+            2..=8 => format!("partitions {listed} of {all} are missing"),
+            more => format!("partitions {listed} and {} more of {all} are missing", more - 8),
+        };
+        Err(Error::failure(format!("{lack}; give every partition's file, and check that none was cut short")))
+    }
+}

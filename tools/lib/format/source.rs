@@ -1,0 +1,133 @@
+//! Names the files that a tool reads: paths, folders of partitions, and standard input.
+
+use super::{FRAME, Header, Phase};
+use crate::error::Context;
+use crate::{Error, Result};
+use std::fs::{self, File};
+use std::io::{self, IsTerminal, Read, Seek};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// One of our files, or standard input.
+#[derive(Clone, Debug)]
+pub struct Source {
+    path: Option<PathBuf>,
+    /// `None` for a pipe.
+    size: Option<u64>,
+    /// A pipe that has been peeked at, with the bytes taken from it, or the temporary copy of a pipe.
+    opened: Option<Arc<(Vec<u8>, File)>>,
+}
+
+impl Source {
+    /// No path, or `-`, is standard input. A folder stands for its files of `phase`, or for all of ours in it.
+    pub fn resolve(paths: &[PathBuf], phase: Option<Phase>) -> Result<Vec<Self>> {
+        let (mut sources, stdin) = (Vec::new(), [PathBuf::from("-")]);
+        for path in if paths.is_empty() { &stdin } else { paths } {
+            if path == "-" {
+                if io::stdin().is_terminal() {
+                    return Err(Error::usage("no input: name a file or pipe one in (see --help)"));
+                }
+                sources.push(Self { path: None, size: None, opened: None });
+            } else if path.is_dir() {
+                sources.extend(Self::in_folder(path, phase).at(path.display())?);
+            } else {
+                sources.push(Self::file(path)?);
+            }
+        }
+        Ok(sources)
+    }
+
+    fn file(path: &Path) -> Result<Self> {
+        let metadata = fs::metadata(path).at(path.display())?;
+        Ok(Self { path: Some(path.to_owned()), size: metadata.is_file().then_some(metadata.len()), opened: None })
+    }
+
+    fn in_folder(folder: &Path, phase: Option<Phase>) -> Result<Vec<Self>> {
+        let mut paths: Vec<_> = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<_>>()?;
+        paths.sort();
+        let of =
+            |phase: Phase| paths.iter().filter(move |path| path.extension().is_some_and(|e| e == phase.extension()));
+        // Without files of the wanted phase the others stand in, and are refused with the tool that they need.
+        let mut found: Vec<_> = phase.into_iter().flat_map(of).collect();
+        if found.is_empty() {
+            found.extend(Phase::CHAIN.into_iter().chain([Phase::Fm, Phase::Distance]).flat_map(of));
+        }
+        if found.is_empty() {
+            return Err(Error::failure(format!(
+                "this folder has no .{} file",
+                phase.unwrap_or(Phase::Mphf).extension()
+            )));
+        }
+        found.into_iter().map(|path| Self::file(path)).collect()
+    }
+
+    /// A name for the sources that `paths` stand for, for messages.
+    pub fn name_for(paths: &[PathBuf], sources: &[Self]) -> String {
+        match (paths, sources) {
+            ([folder], _) if folder.is_dir() => folder.display().to_string(),
+            (_, [first, _, ..]) => format!("{first} and {} more", sources.len() - 1),
+            _ => sources.iter().map(Self::to_string).collect(),
+        }
+    }
+
+    pub fn paths(sources: &[Self]) -> Vec<&Path> {
+        sources.iter().filter_map(Self::path).collect()
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
+
+    pub fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    /// Reads from the start. A pipe can be read only once.
+    pub fn open(&self) -> Result<Stream> {
+        let taken = self.opened.as_ref().map(|opened| opened.0.clone()).unwrap_or_default();
+        Ok(io::Cursor::new(taken).chain(self.descriptor().at(self)?))
+    }
+
+    pub(super) fn descriptor(&self) -> io::Result<File> {
+        match (&self.opened, &self.path) {
+            (Some(opened), _) if self.size.is_some() => (&opened.1).rewind().and_then(|()| opened.1.try_clone()),
+            (Some(opened), _) => opened.1.try_clone(),
+            (None, Some(path)) => File::open(path),
+            (None, None) => Ok(io::stdin().as_fd().try_clone_to_owned()?.into()),
+        }
+    }
+
+    /// The first header, which is left to be read again.
+    pub fn peek(&mut self) -> Result<Header> {
+        let (mut stream, mut frame) = (self.open()?, Vec::new());
+        stream.by_ref().take(FRAME as u64).read_to_end(&mut frame).at(&*self)?;
+        let header = Header::parse(&frame).at(&*self)?;
+        if self.size.is_none() {
+            self.opened = Some(Arc::new((frame, stream.into_inner().1)));
+        }
+        Ok(header)
+    }
+
+    /// Copies a pipe to a temporary file, so that it can be mapped or read twice.
+    pub fn make_seekable(&mut self, tmp_dir: &Path) -> Result<()> {
+        if self.size.is_none() {
+            let place = format!("cannot copy {self} to a temporary file in {} (see --tmp-dir)", tmp_dir.display());
+            let mut copy = tempfile::tempfile_in(tmp_dir).at(&place)?;
+            self.size = Some(io::copy(&mut self.open()?, &mut copy).at(&place)?);
+            self.opened = Some(Arc::new((Vec::new(), copy)));
+        }
+        Ok(())
+    }
+}
+
+pub type Stream = io::Chain<io::Cursor<Vec<u8>>, File>;
+
+impl std::fmt::Display for Source {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.path {
+            Some(path) => path.display().fmt(f),
+            None => f.write_str("standard input"),
+        }
+    }
+}

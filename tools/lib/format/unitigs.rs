@@ -1,0 +1,128 @@
+//! The payload of a `.utg` block.
+//!
+//! Three parts follow the lengths of the first two, as `u64`s: the k-mers in each unitig, as varints; the counts of
+//! all the k-mers in order, as runs of two varints, the count and how many have it; and the bases of all the unitigs,
+//! packed with no gaps. Apart like this, a reader can unpack the bases of a whole block at vector speed.
+
+use super::block::Label;
+use super::{Block, damaged, varint};
+use crate::Result;
+use crate::kmer::bits::BitWriter;
+use crate::kmer::word::Bases;
+
+#[derive(Default)]
+pub struct Builder {
+    label: Label,
+    lengths: Vec<u8>,
+    runs: Vec<u8>,
+    run: (u64, u64),
+    pub bases: BitWriter,
+}
+
+impl Builder {
+    #[inline(always)]
+    pub fn push_counts(&mut self, count: u64, kmers: u64) {
+        if self.run.0 != count {
+            self.end_run();
+        }
+        self.run = (count, self.run.1 + kmers);
+    }
+
+    #[inline(always)]
+    fn end_run(&mut self) {
+        if self.run.1 > 0 {
+            varint::put(self.run.0, &mut self.runs);
+            varint::put(std::mem::take(&mut self.run.1), &mut self.runs);
+        }
+    }
+
+    /// Closes a unitig, once its bases and counts are in.
+    #[inline(always)]
+    pub fn end_unitig(&mut self, kmers: u64) {
+        varint::put(kmers, &mut self.lengths);
+        self.label.records += 1;
+        self.label.kmers += kmers;
+    }
+
+    pub fn finish(mut self) -> Block {
+        self.end_run();
+        let sizes = [self.lengths.len() as u64, self.runs.len() as u64];
+        let payload = [bytemuck::bytes_of(&sizes), &self.lengths, &self.runs, &self.bases.finish()].concat();
+        Block { label: self.label, payload }
+    }
+}
+
+/// The unitigs of a block.
+#[derive(Clone, Copy)]
+pub struct Unitigs<'a> {
+    lengths: &'a [u8],
+    runs: &'a [u8],
+    pub packed: &'a [u8],
+    k: usize,
+}
+
+impl<'a> Unitigs<'a> {
+    /// Checks that the three parts agree, so that reading them cannot fail.
+    pub fn parse(block: &'a Block, k: u32) -> Result<Self> {
+        let parse = || {
+            let (lengths, rest) = block.payload.get(16..)?.split_at_checked(u64::load(&block.payload, 0) as usize)?;
+            let (runs, packed) = rest.split_at_checked(u64::load(&block.payload, 8) as usize)?;
+            let (mut unitigs, mut kmers, mut counted, mut rest) = (0, 0u64, 0u64, lengths);
+            while !rest.is_empty() {
+                (unitigs, kmers) = (unitigs + 1, kmers.checked_add(varint::take(&mut rest).filter(|&n| n > 0)?)?);
+            }
+            rest = runs;
+            while !rest.is_empty() {
+                varint::take(&mut rest)?;
+                counted = counted.checked_add(varint::take(&mut rest).filter(|&n| n > 0)?)?;
+            }
+            let agree = (unitigs, kmers, counted) == (block.label.records, block.label.kmers, kmers)
+                && (kmers + unitigs * u64::from(k - 1)).div_ceil(4) == packed.len() as u64;
+            agree.then_some(Self { lengths, runs, packed, k: k as usize })
+        };
+        parse().ok_or_else(|| damaged("a block of unitigs is not valid"))
+    }
+
+    /// Where each unitig lies in `packed`, in bases.
+    #[inline(always)]
+    pub fn ranges(&self) -> impl Iterator<Item = std::ops::Range<usize>> + use<'a> {
+        let (mut lengths, k, mut end) = (self.lengths, self.k, 0);
+        std::iter::from_fn(move || {
+            let start = end;
+            end += varint::take(&mut lengths)? as usize + k - 1;
+            Some(start..end)
+        })
+    }
+
+    pub fn counts(&self) -> CountRuns<'a> {
+        CountRuns { runs: self.runs, count: 0, left: 0 }
+    }
+
+    /// Appends the letters of some of the bases.
+    pub fn spell(&self, bases: std::ops::Range<usize>, text: &mut Vec<u8>) {
+        let start = text.len();
+        crate::kmer::word::spell(&self.packed[bases.start / 4..], bases.len() + bases.start % 4, text);
+        text.drain(start..start + bases.start % 4);
+    }
+}
+
+/// The counts of a block's k-mers, in order.
+pub struct CountRuns<'a> {
+    runs: &'a [u8],
+    count: u64,
+    left: u64,
+}
+
+impl CountRuns<'_> {
+    /// The next count, and how many of the next `most` k-mers have it.
+    #[inline(always)]
+    pub fn take(&mut self, most: u64) -> (u64, u64) {
+        if self.left == 0 {
+            self.count = varint::take(&mut self.runs).unwrap_or(0);
+            self.left = varint::take(&mut self.runs).unwrap_or(most);
+        }
+        let kmers = self.left.min(most);
+        self.left -= kmers;
+        (self.count, kmers)
+    }
+}

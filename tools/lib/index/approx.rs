@@ -1,0 +1,39 @@
+//! Approximate evidence: a fingerprint in each k-mer's slot.
+
+use super::parts;
+use super::perfect::Perfect;
+use crate::Result;
+use crate::kmer::bits::Packed;
+use crate::kmer::superkmer::{Scheme, SuperKmer};
+use crate::kmer::word::{Word, mix};
+
+pub struct Approx<'a> {
+    pub hash: Perfect<'a>,
+    pub fingerprints: Packed<'a>,
+}
+
+#[inline(always)]
+fn fingerprint<W: Word>(kmer: W, bits: u32) -> u64 {
+    mix(kmer.hashed()) >> 1 >> (63 - bits)
+}
+
+impl<'a> Approx<'a> {
+    pub fn encode<W: Word>(pieces: &[SuperKmer<W>], kmers: u64, scheme: Scheme, bits: u32) -> Result<Vec<u8>> {
+        let table = Perfect::encode(pieces, scheme)?;
+        let hash = Perfect::parse(&table, kmers).expect("the hash was just written");
+        let mut fingerprints = vec![0; kmers as usize];
+        hash.slots(pieces, scheme).for_each(|(slot, kmer)| fingerprints[slot] = fingerprint(kmer, bits) as u32);
+        Ok(parts::join(&[], &[&table, &Packed::encode(fingerprints.into_iter().map(u64::from), (1 << bits) - 1)]))
+    }
+
+    pub fn parse(payload: &'a [u8], kmers: u64) -> Option<Self> {
+        let ([], [table, fingerprints]) = parts::split(payload)?;
+        let fingerprints = Packed::parse(fingerprints, kmers).filter(|packed| packed.width <= 32)?;
+        Some(Self { hash: Perfect::parse(table, kmers)?, fingerprints })
+    }
+
+    #[inline(always)]
+    pub fn matches<W: Word>(&self, slot: usize, kmer: W) -> bool {
+        self.fingerprints.get(slot) == fingerprint(kmer, self.fingerprints.width)
+    }
+}

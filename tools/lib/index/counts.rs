@@ -1,0 +1,143 @@
+//! The counts of one sample: n bits a k-mer above the shard's least count, and a table for those that do not fit.
+
+use super::parts;
+use crate::kmer::bits::{Packed, width_of};
+use crate::kmer::word::Bases;
+
+/// The overflow table is indexed every this many k-mers, so an entry needs only a byte to name its own.
+const GROUP: usize = 256;
+
+pub struct Counts<'a> {
+    least: u64,
+    fields: Packed<'a>,
+    /// A field with this value stands for an entry of the overflow table.
+    escape: u64,
+    /// The entries before each group, then each entry's place in its group, and its count.
+    groups: Packed<'a>,
+    places: &'a [u8],
+    overflow: Packed<'a>,
+}
+
+fn all_ones(bits: u32) -> u64 {
+    ((1u128 << bits) - 1) as u64
+}
+
+/// The least width that leaves under 1% of the counts to the overflow table.
+fn choose_bits(counts: &[u64], least: u64, most: u64) -> u32 {
+    let mut needing = [0; 65];
+    counts.iter().for_each(|count| needing[width_of((count - least).saturating_add(1)) as usize] += 1);
+    let leaves_few = |&bits: &u32| 100 * needing[bits as usize + 1..].iter().sum::<usize>() < counts.len();
+    (0..64).find(leaves_few).unwrap_or(64).min(width_of(most - least))
+}
+
+impl<'a> Counts<'a> {
+    pub fn encode(counts: &[u64], bits: Option<u8>) -> Vec<u8> {
+        let (least, most) =
+            counts.iter().fold((u64::MAX, 0), |(least, most), &count| (count.min(least), count.max(most)));
+        let least = least.min(most);
+        let escape =
+            all_ones(bits.map_or_else(|| if least < most { choose_bits(counts, least, most) } else { 0 }, u32::from));
+        let fields = Packed::encode(counts.iter().map(|count| (count - least).min(escape)), escape);
+        let (mut groups, mut places, mut overflow) = (Vec::new(), Vec::new(), Vec::new());
+        // When every count fits, the top value is a count like any other.
+        if most - least > escape {
+            for group in counts.chunks(GROUP) {
+                groups.push(places.len() as u64);
+                for (place, &count) in group.iter().enumerate().filter(|(_, count)| *count - least >= escape) {
+                    places.push(place as u8);
+                    overflow.push(count);
+                }
+            }
+            groups.push(places.len() as u64);
+        }
+        let groups = Packed::encode(groups, places.len() as u64);
+        parts::join(&[least], &[&fields, &groups, &places, &Packed::encode(overflow, most)])
+    }
+
+    pub fn parse(payload: &'a [u8], kmers: u64) -> Option<Self> {
+        let ([least], [fields, groups, places, overflow]) = parts::split(payload)?;
+        let fields = Packed::parse(fields, kmers)?;
+        let (escape, marks) =
+            if places.is_empty() { (u64::MAX, 0) } else { (all_ones(fields.width), kmers.div_ceil(GROUP as u64) + 1) };
+        let (groups, overflow) = (Packed::parse(groups, marks)?, Packed::parse(overflow, places.len() as u64)?);
+        Some(Self { least, fields, escape, groups, places, overflow })
+    }
+
+    /// The counts of an index that keeps none, where every k-mer counts as 1.
+    pub fn ones() -> Self {
+        let none = Packed { bytes: &[0; 8], width: 0 };
+        Self { least: 1, fields: none, escape: u64::MAX, groups: none, places: &[], overflow: none }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, number: u32) {
+        self.fields.prefetch(number as usize);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, number: u32) -> u64 {
+        match self.fields.get(number as usize) {
+            field if field == self.escape => self.overflow.get(self.entry(number)),
+            field => self.least.wrapping_add(field),
+        }
+    }
+
+    /// The entries of the overflow table before k-mer `number`.
+    #[inline(always)]
+    fn entry(&self, number: u32) -> usize {
+        let group = number as usize / GROUP;
+        let (start, end) = (self.groups.get(group) as usize, self.groups.get(group + 1) as usize);
+        start.wrapping_add(
+            self.places.get(start..end).unwrap_or_default().partition_point(|&place| place < number as u8),
+        )
+    }
+
+    /// The sum of the counts of `kmers` k-mers from `number` on.
+    #[inline(always)]
+    pub fn sum(&self, number: u32, kmers: u32) -> u128 {
+        let width = self.fields.width;
+        // In an assembly most runs have the least count throughout.
+        if width * kmers <= 56 && self.escape > 0 {
+            let fields = u64::load_bits(self.fields.bytes, number as usize * width as usize) & !(!0 << (width * kmers));
+            if fields == 0 {
+                return u128::from(self.least) * u128::from(kmers);
+            }
+        }
+        let (mut sum, mut escapes) = (0, 0);
+        for number in number as usize..number as usize + kmers as usize {
+            let field = self.fields.get(number);
+            escapes += usize::from(field == self.escape);
+            sum += u128::from(std::hint::select_unpredictable(field == self.escape, 0, self.least.wrapping_add(field)));
+        }
+        if escapes > 0 {
+            let first = self.entry(number);
+            sum += (0..escapes).map(|i| u128::from(self.overflow.get(first.wrapping_add(i)))).sum::<u128>();
+        }
+        sum
+    }
+}
+
+#[test]
+fn counts_come_back_at_every_width_and_few_overflow_by_default() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    for round in 0..300 {
+        let (spread, floor) = (rng.u32(0..=63), rng.u64(1..1000));
+        let counts: Vec<u64> = (0..rng.usize(1..900))
+            .map(|_| match rng.u32(..200) {
+                0 if spread > 0 => u64::MAX,
+                _ => floor + (rng.u64(..1 << spread) >> rng.u32(0..=spread)),
+            })
+            .collect();
+        let bits = (round % 2 == 0).then(|| rng.u8(0..=64));
+        let payload = Counts::encode(&counts, bits);
+        let stored = Counts::parse(&payload, counts.len() as u64).unwrap();
+        for (number, run) in counts.windows(rng.usize(1..18)).enumerate() {
+            assert_eq!(stored.get(number as u32), run[0]);
+            assert_eq!(stored.sum(number as u32, run.len() as u32), run.iter().map(|&count| u128::from(count)).sum());
+        }
+        if bits.is_none() {
+            assert!(100 * stored.places.len() < counts.len());
+            assert!(spread > 0 || stored.fields.width == 0);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Exact evidence: a perfect hash takes a k-mer to a chunk of sequence and a rank in it, to be compared there.
+//!
+//! A chunk is the stretch of a unitig that shares one minimizer. K-mers are numbered in the order of the chunks, and
+//! that number, not the hash's slot, leads to their counts. So one hit settles the rest of a super-k-mer too.
+
+use super::parts;
+use super::perfect::Perfect;
+use crate::Result;
+use crate::kmer::bits::{BitWriter, Packed, width_of};
+use crate::kmer::simd::prefetch;
+use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
+use crate::kmer::word::{Bases, Word};
+
+pub struct Exact<'a> {
+    pub hash: Perfect<'a>,
+    /// For each of the hash's slots, a chunk above a rank.
+    pub places: Packed<'a>,
+    /// The k-mers before every 2^`block_bits`-th chunk.
+    marks: Packed<'a>,
+    /// The k-mers in each chunk, and its minimizer's offset.
+    lengths: &'a [u8],
+    offsets: &'a [u8],
+    bases: &'a [u8],
+    block_bits: u32,
+    scheme: Scheme,
+}
+
+/// A k-mer's place among the chunks.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Place {
+    chunk: usize,
+    rank: u32,
+    /// Its number among the k-mers, once [`Exact::number`] has found it.
+    pub number: u32,
+}
+
+fn rank_bits(scheme: Scheme) -> u32 {
+    width_of(scheme.flank().into())
+}
+
+impl<'a> Exact<'a> {
+    pub fn encode<W: Word>(pieces: &[SuperKmer<W>], kmers: u64, scheme: Scheme, block_bits: u32) -> Result<Vec<u8>> {
+        let table = Perfect::encode(pieces, scheme)?;
+        let hash = Perfect::parse(&table, kmers).expect("the hash was just written");
+        let (mut places, mut marks, mut bases) = (vec![0; kmers as usize], Vec::new(), BitWriter::default());
+        let mut before = 0;
+        for (chunk, piece) in pieces.iter().enumerate() {
+            for (rank, kmer) in piece.kmers(scheme).enumerate() {
+                places[hash.slot(kmer)] = (chunk << rank_bits(scheme) | rank) as u64;
+            }
+            marks.extend((chunk.trailing_zeros() >= block_bits).then_some(before));
+            before += u64::from(piece.span.kmers);
+            bases.push_bases(piece.bases, piece.span.bases(scheme));
+        }
+        let places = Packed::encode(places, ((pieces.len() as u64) << rank_bits(scheme)) - 1);
+        let lengths: Vec<_> = pieces.iter().map(|piece| piece.span.kmers as u8).collect();
+        let offsets: Vec<_> = pieces.iter().map(|piece| piece.span.offset as u8).collect();
+        let arrays = [&table[..], &places, &Packed::encode(marks, kmers), &lengths, &offsets, &bases.finish()];
+        Ok(parts::join(&[block_bits.into()], &arrays))
+    }
+
+    pub fn parse(payload: &'a [u8], kmers: u64, scheme: Scheme) -> Option<Self> {
+        let ([block_bits], [table, places, marks, lengths, offsets, bases]) = parts::split(payload)?;
+        let block_bits = Some(block_bits as u32).filter(|_| block_bits <= 16 && lengths.len() == offsets.len())?;
+        let marks = Packed::parse(marks, (lengths.len() as u64).div_ceil(1 << block_bits))?;
+        let (hash, places) = (Perfect::parse(table, kmers)?, Packed::parse(places, kmers)?);
+        Some(Self { hash, places, marks, lengths, offsets, bases, block_bits, scheme })
+    }
+
+    /// The second step of a lookup, after the hash. Each step asks for the memory that the next will read.
+    #[inline(always)]
+    pub fn place(&self, slot: usize) -> Place {
+        let (place, bits) = (self.places.get(slot), rank_bits(self.scheme));
+        let chunk = (place >> bits) as usize;
+        self.marks.prefetch(chunk >> self.block_bits);
+        prefetch(self.lengths, chunk);
+        Place { chunk, rank: place as u32 & !(!0 << bits), number: 0 }
+    }
+
+    #[inline(always)]
+    pub fn number(&self, place: Place) -> Place {
+        let mark = place.chunk >> self.block_bits;
+        let between = self.lengths.get(mark << self.block_bits..place.chunk).unwrap_or_default();
+        let before = self.marks.get(mark) + between.iter().map(|&kmers| u64::from(kmers)).sum::<u64>();
+        let place = Place { number: (before as u32).wrapping_add(place.rank), ..place };
+        prefetch(self.bases, self.position(place) / 4);
+        place
+    }
+
+    #[inline(always)]
+    fn position(&self, place: Place) -> usize {
+        (place.number as usize).wrapping_add(place.chunk.wrapping_mul(self.scheme.k() as usize - 1))
+    }
+
+    /// The last step: how many k-mers of `query`, from number `first` on, stand at `place` and after it.
+    #[inline(always)]
+    pub fn matches<W: Word>(&self, place: Place, query: &SuperKmer<W>, first: u32) -> u32 {
+        let k = self.scheme.k();
+        let differences =
+            W::Wide::load_bits(self.bases, self.position(place).wrapping_mul(2)) ^ query.bases.skip(first);
+        if W::narrow(differences).first(k) != W::default() {
+            return 0;
+        }
+        let in_chunk = self.lengths.get(place.chunk).map_or(0, |&kmers| u32::from(kmers).saturating_sub(place.rank));
+        (1 + W::narrow(differences.skip(k)).zeros_below() / 2).min(in_chunk).min(query.span.kmers - first)
+    }
+
+    /// The number of the first k-mer of `query`, if it is here.
+    #[inline(always)]
+    pub fn find<W: Word>(&self, query: &SuperKmer<W>) -> Option<u32> {
+        let place = self.number(self.place(self.hash.slot(query.kmer(0, self.scheme))));
+        (self.matches(place, query, 0) > 0).then_some(place.number)
+    }
+
+    /// Every chunk in order. `None` stands for one that cannot be.
+    pub fn pieces<W: Word>(&self) -> impl Iterator<Item = Option<SuperKmer<W>>> {
+        let mut position = 0;
+        self.lengths.iter().zip(self.offsets).map(move |(&kmers, &offset)| {
+            let span =
+                Some(Span { kmers: kmers.into(), offset: offset.into() }).filter(|span| span.fits(self.scheme))?;
+            let bases = W::Wide::load_bits(self.bases, 2 * position).first(span.bases(self.scheme));
+            position += span.bases(self.scheme) as usize;
+            Some(SuperKmer { bases, span })
+        })
+    }
+}

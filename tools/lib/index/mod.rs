@@ -1,0 +1,21 @@
+//! The k-mer index: its kinds of evidence, its counts, its layers, and lookup.
+//!
+//! An index is a set of partitions, a partition a stack of layers, and a layer a row of shards.
+
+mod api;
+mod approx;
+pub mod counts;
+mod dense;
+pub mod draft;
+mod exact;
+pub mod finder;
+pub mod manifest;
+pub mod partition;
+mod parts;
+mod perfect;
+pub mod rows;
+pub mod scanner;
+pub mod set;
+pub mod shard;
+
+pub use api::Index;

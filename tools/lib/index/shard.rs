@@ -1,0 +1,159 @@
+//! A shard: the k-mers of one layer in one range of routes, as a block of evidence and a block of values.
+//!
+//! The evidence gives each k-mer a number within the shard, and the values are looked up by that number. So a merge
+//! can give a shard new values and copy its evidence unchanged.
+
+use super::approx::Approx;
+use super::counts::Counts;
+use super::dense::Dense;
+use super::exact::Exact;
+use super::rows::{Row, Rows};
+use crate::format::header::Evidence;
+use crate::format::{Params, damaged};
+use crate::kmer::route::{Prefix, Route};
+use crate::kmer::superkmer::SuperKmer;
+use crate::kmer::word::Word;
+use crate::{Error, Result};
+
+/// A shard holds fewer k-mers than this, so that their numbers fit 32 bits with room to spare.
+pub const MOST_KMERS: u64 = 1 << 30;
+
+pub enum Values<'a> {
+    One(Counts<'a>),
+    Many(Rows<'a>),
+}
+
+/// An empty shard has none of the three tables. A dense one has an exact table too if it has crowded minimizers.
+pub struct Shard<'a> {
+    pub dense: Option<Dense<'a>>,
+    pub values: Values<'a>,
+    pub exact: Option<Exact<'a>>,
+    pub approx: Option<Approx<'a>>,
+    pub prefix: Prefix,
+    pub layer: usize,
+    pub kmers: u32,
+}
+
+impl<'a> Shard<'a> {
+    /// `values` is `None` for one sample without counts.
+    pub fn parse(
+        evidence: &'a [u8],
+        values: Option<Values<'a>>,
+        kmers: u64,
+        (layer, prefix): (usize, Prefix),
+        params: &Params,
+    ) -> Option<Self> {
+        let values = values.unwrap_or(Values::One(Counts::ones()));
+        let mut shard = Self { dense: None, values, exact: None, approx: None, prefix, layer, kmers: kmers as u32 };
+        match params.layout.evidence {
+            _ if kmers >= MOST_KMERS => return None,
+            _ if kmers == 0 => {}
+            Evidence::Approx => shard.approx = Some(Approx::parse(evidence, kmers)?),
+            Evidence::Exact => shard.exact = Some(Exact::parse(evidence, kmers, params.scheme)?),
+            Evidence::Dense => {
+                let (dense, crowded) = Dense::parse(evidence, params.scheme, prefix)?;
+                let rest = kmers.checked_sub(dense.kmers.into())?;
+                shard.exact = if rest > 0 { Some(Exact::parse(crowded, rest, params.scheme)?) } else { None };
+                shard.dense = Some(dense);
+            }
+        }
+        Some(shard)
+    }
+
+    /// The number of the first k-mer of the exact table.
+    #[inline(always)]
+    pub fn exact_base(&self) -> u32 {
+        self.dense.as_ref().map_or(0, |dense| dense.kmers)
+    }
+
+    /// The number of a single k-mer. Batches go through [`Finder`](super::finder::Finder), which is faster.
+    #[inline(always)]
+    pub fn find<W: Word>(&self, route: Route, kmer: &SuperKmer<W>, params: &Params) -> Option<u32> {
+        if let Some(approx) = &self.approx {
+            let kmer = kmer.kmer(0, params.scheme);
+            return Some(approx.hash.slot(kmer)).filter(|&slot| approx.matches(slot, kmer)).map(|slot| slot as u32);
+        }
+        let mut found = None;
+        if self.dense.as_ref().is_some_and(|d| !d.scan(d.cell(route), route, kmer, |_, _, number| found = Some(number)))
+        {
+            return found;
+        }
+        self.exact.as_ref()?.find(kmer).map(|number| number.wrapping_add(self.exact_base()))
+    }
+
+    /// Calls `each` with every piece and the number of its first k-mer, in the order of those numbers.
+    pub fn for_each<W: Word>(&self, mut each: impl FnMut(&SuperKmer<W>, u32) -> Result<()>) -> Result<()> {
+        let (mut number, mut result) = (0, Ok(()));
+        let mut visit = |piece: Option<SuperKmer<W>>| match piece.filter(|p| number + p.span.kmers <= self.kmers) {
+            _ if result.is_err() => {}
+            Some(piece) => {
+                result = each(&piece, number);
+                number += piece.span.kmers;
+            }
+            None => result = Err(damaged("a piece of the index is not valid")),
+        };
+        self.dense.iter().for_each(|dense| dense.for_each(|piece| visit(Some(piece))));
+        self.exact.iter().flat_map(Exact::pieces).for_each(visit);
+        result?;
+        if number == self.kmers { Ok(()) } else { Err(damaged("an index block lacks some of its k-mers")) }
+    }
+
+    #[inline(always)]
+    pub fn prefetch_values(&self, number: u32) {
+        match &self.values {
+            Values::One(counts) => counts.prefetch(number),
+            Values::Many(rows) => rows.prefetch(number),
+        }
+    }
+
+    /// Cuts `kmers` k-mers from `number` on into runs with one row. Calls `each` with an id that stands for the row
+    /// within this shard, the run's start among those k-mers, and its length.
+    #[inline(always)]
+    pub fn runs(&self, number: u32, kmers: u32, mut each: impl FnMut(u64, u32, u32)) {
+        let mut done = 0;
+        while done < kmers {
+            let at = number.wrapping_add(done);
+            let (id, same) = match &self.values {
+                Values::Many(rows) => rows.run(at),
+                Values::One(counts) => {
+                    let count = counts.get(at);
+                    (
+                        count,
+                        1 + (1..kmers - done).take_while(|&i| counts.get(at.wrapping_add(i)) == count).count() as u32,
+                    )
+                }
+            };
+            let same = same.min(kmers - done);
+            each(id, done, same);
+            done += same;
+        }
+    }
+
+    #[inline(always)]
+    pub fn row(&self, id: u64) -> Row<'a> {
+        match &self.values {
+            Values::One(_) => Row::lone(id),
+            Values::Many(rows) => rows.row(id),
+        }
+    }
+
+    /// The row of one k-mer.
+    #[inline(always)]
+    pub fn row_of(&self, number: u32) -> Row<'a> {
+        match &self.values {
+            Values::One(counts) => Row::lone(counts.get(number)),
+            Values::Many(rows) => rows.row(rows.run(number).0),
+        }
+    }
+}
+
+/// Refuses an index whose k-mers cannot be read back.
+pub fn expect_sequence(params: &Params) -> Result<()> {
+    if params.layout.evidence == Evidence::Approx {
+        return Err(Error::failure(
+            "this index has approx evidence, which stores fingerprints and no sequence, so its k-mers cannot be read \
+             back; build it with --evidence dense or exact",
+        ));
+    }
+    Ok(())
+}

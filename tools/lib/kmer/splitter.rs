@@ -1,0 +1,198 @@
+//! Splits a page of sequence into super-k-mers.
+
+use super::entropy::EntropyFilter;
+use super::minimizer::{self, Scratch, TILE};
+use super::pack;
+use super::simd::Simd;
+use super::superkmer::{Scheme, Span, SuperKmer};
+use super::word::{Bases, Word};
+use std::ops::Range;
+
+/// The most bases that [`Splitter::split`] takes at once.
+pub const PAGE_BASES: usize = 1 << 16;
+
+/// A super-k-mer, and where it lies in its page.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Placed<W: Word> {
+    pub superkmer: SuperKmer<W>,
+    /// The position of the page's first k-mer in it.
+    pub position: u32,
+    /// Whether it is spelled on the other strand, so that its first k-mer is the last in the page.
+    pub reversed: bool,
+}
+
+/// Holds one page at a time, and the space to split it. A thread keeps one.
+#[derive(Clone)]
+pub struct Splitter {
+    scheme: Scheme,
+    simd: Simd,
+    filter: Option<EntropyFilter>,
+    scratch: Box<Scratch>,
+    /// The page, padded to `padded` bases, and then the reverse complement of that.
+    packed: Vec<u8>,
+    padded: usize,
+    /// A bit for each position where a k-mer starts.
+    valid: Vec<u64>,
+    /// The minimizer's offset in each k-mer, after one spare byte.
+    offsets: Vec<u8>,
+    /// The first k-mer of each super-k-mer, and the one after its last.
+    firsts: Vec<u32>,
+    ends: Vec<u32>,
+    len: usize,
+}
+
+impl Splitter {
+    pub fn new(scheme: Scheme, filter: Option<EntropyFilter>, simd: Simd) -> Self {
+        let (packed, valid, offsets, firsts, ends) = Default::default();
+        Self { scheme, simd, filter, scratch: Box::default(), packed, padded: 0, valid, offsets, firsts, ends, len: 0 }
+    }
+
+    /// Takes a new page. A, C, G, T and U count in either case, and any other byte cuts the sequence.
+    pub fn split(&mut self, letters: &[u8]) {
+        self.resize(letters.len());
+        let (whole, mut tail) = (self.padded - 128, [0; 128]);
+        tail[..letters.len() - whole].copy_from_slice(&letters[whole..]);
+        for (at, part) in [(0, &letters[..whole]), (whole, &tail[..])] {
+            let (packed, valid) = (&mut self.packed[at / 4..], &mut self.valid[at / 64..]);
+            if self.simd == Simd::SCALAR {
+                pack::pack_scalar(part, packed, valid);
+            } else {
+                self.simd.run(
+                    #[inline(always)]
+                    || pack::pack(part, packed, valid),
+                );
+            }
+        }
+        pack::keep_kmer_starts(&mut self.valid, self.scheme.k());
+        if let Some(filter) = &mut self.filter {
+            filter.drop_low(letters, &mut self.valid);
+        }
+        self.find();
+    }
+
+    /// Takes a page that is packed already, with the ranges of positions where its k-mers start.
+    pub fn split_packed(&mut self, packed: &[u8], starts: impl Iterator<Item = Range<usize>>) {
+        self.resize(4 * packed.len());
+        self.packed[..packed.len()].copy_from_slice(packed);
+        self.valid.fill(0);
+        for range in starts {
+            for word in range.start / 64..range.end.div_ceil(64) {
+                self.valid[word] |= part_in_word(&range, word);
+            }
+        }
+        self.find();
+    }
+
+    fn resize(&mut self, bases: usize) {
+        assert!(bases <= PAGE_BASES, "callers cut longer sequences into pages");
+        // The padding leaves a word of zeros after the last base.
+        self.padded = bases / 64 * 64 + 128;
+        self.packed.resize(self.padded / 2 + 32, 0);
+        self.valid.resize(self.padded / 64, 0);
+        self.offsets.resize(self.padded + 1, 0);
+    }
+
+    fn find(&mut self) {
+        self.simd.run(
+            #[inline(always)]
+            || {
+                self.find_minimizers();
+                self.find_bounds();
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn find_minimizers(&mut self) {
+        let (forward, reverse) = self.packed.split_at_mut(self.padded / 4);
+        for (to, from) in reverse.as_chunks_mut::<8>().0.iter_mut().zip(forward.as_chunks::<8>().0.iter().rev()) {
+            *to = (!u64::from_le_bytes(*from)).reversed().to_le_bytes();
+        }
+        let (end, mut last) = (self.padded - 64, [0; TILE]);
+        for start in (0..end).step_by(TILE) {
+            let kmers = TILE.min(end - start);
+            let first = &mut self.offsets[start + 1..][..kmers];
+            if self.simd == Simd::SCALAR {
+                minimizer::least_scalar(&self.packed, start, self.scheme, &mut self.scratch, first, &mut last[..kmers]);
+            } else {
+                minimizer::least(&self.packed, start, self.scheme, &mut self.scratch, first, &mut last[..kmers]);
+            }
+            let groups = first.as_chunks_mut::<64>().0.iter_mut().zip(last.as_chunks::<64>().0);
+            for (word, (first, last)) in (start / 64..).zip(groups) {
+                let mut ties = pack::bits(|i| first[i] != last[i]) & self.valid[word];
+                while ties != 0 {
+                    let i = ties.trailing_zeros() as usize;
+                    ties &= ties - 1;
+                    if !is_canonical(&self.packed, self.padded, 64 * word + i, self.scheme.k()) {
+                        first[i] = last[i];
+                    }
+                }
+            }
+        }
+    }
+
+    /// A super-k-mer goes on for as long as each k-mer has the minimizer one base nearer its start than the last.
+    #[inline(always)]
+    fn find_bounds(&mut self) {
+        let (mut firsts, mut ends, mut valid_before) = (0, 0, 0);
+        for (word, &valid) in self.valid.iter().enumerate() {
+            if self.firsts.len() < firsts + 80 {
+                self.firsts.resize(firsts + 1024, 0);
+                self.ends.resize(firsts + 1024, 0);
+            }
+            let offsets: &[u8; 65] = self.offsets[64 * word..][..65].try_into().expect("65 bytes");
+            let after_valid = valid << 1 | valid_before >> 63;
+            let goes_on = pack::bits(|i| offsets[i] == offsets[i + 1].wrapping_add(1)) & valid & after_valid;
+            firsts = pack::positions(valid & !goes_on, 64 * word as u32, &mut self.firsts, firsts);
+            ends = pack::positions(after_valid & !goes_on, 64 * word as u32, &mut self.ends, ends);
+            valid_before = valid;
+        }
+        self.len = firsts;
+    }
+
+    /// The page's super-k-mers, in order.
+    #[inline(always)]
+    pub fn superkmers<W: Word>(&self) -> impl ExactSizeIterator<Item = Placed<W>> {
+        let (scheme, packed, offsets, both) = (self.scheme, &self.packed[..], &self.offsets[1..], 2 * self.padded);
+        self.firsts[..self.len].iter().zip(&self.ends).map(
+            #[inline(always)]
+            move |(&position, &end)| {
+                let (kmers, at) = (end - position, position as usize);
+                let (offset, bases) = (u32::from(offsets[at]), kmers + scheme.k() - 1);
+                let middle = at + (offset + scheme.m() / 2) as usize;
+                let reversed = packed[middle / 4] >> (2 * (middle % 4)) & 2 != 0;
+                let at = std::hint::select_unpredictable(reversed, both - at - bases as usize, at);
+                let offset = std::hint::select_unpredictable(reversed, bases - scheme.m() - offset, offset);
+                let bases = W::Wide::load_bits(packed, 2 * at).first(bases);
+                Placed { superkmer: SuperKmer { bases, span: Span { kmers, offset } }, position, reversed }
+            },
+        )
+    }
+
+    /// How many valid k-mers, of those that the entropy filter keeps, start in a range of the page.
+    #[inline(always)]
+    pub fn kmers_in(&self, range: Range<usize>) -> u64 {
+        let words = range.start / 64..range.end.div_ceil(64).min(self.valid.len());
+        words.map(|word| u64::from((self.valid[word] & part_in_word(&range, word)).count_ones())).sum()
+    }
+
+    pub fn has_kmer_at(&self, position: usize) -> bool {
+        self.valid.get(position / 64).is_some_and(|word| word >> (position % 64) & 1 != 0)
+    }
+}
+
+/// The bits of `range` that lie in word number `word`, which must hold its start, its end, or lie between.
+#[inline(always)]
+fn part_in_word(range: &Range<usize>, word: usize) -> u64 {
+    let (from, to) = (range.start.saturating_sub(64 * word), (range.end - 64 * word).min(64));
+    !0 << from & !0 >> (64 - to)
+}
+
+#[inline(always)]
+fn is_canonical(packed: &[u8], padded: usize, position: usize, k: u32) -> bool {
+    // Text order is settled by the first half, as the second half of one strand mirrors the first of the other.
+    let half = |at: usize| u128::load_bits(packed, 2 * at).first(k.div_ceil(2));
+    let (forward, reverse) = (half(position), half(2 * padded - position - k as usize));
+    let differs = (forward ^ reverse).trailing_zeros() & 126;
+    forward >> differs & 3 <= reverse >> differs & 3
+}

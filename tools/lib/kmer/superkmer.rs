@@ -1,0 +1,172 @@
+//! Super-k-mers: runs of k-mers that share one occurrence of their minimizer.
+//!
+//! Which m-mer is the minimizer depends on the canonical k-mer alone, and a super-k-mer is always read on the strand
+//! that its minimizer picks. So a k-mer has one spelling wherever it turns up, and no phase after scatter needs a
+//! reverse complement to compare two.
+
+use super::route::Route;
+use super::word::{Bases, Word};
+use crate::{Error, Result};
+
+/// The lengths of a k-mer and of its minimizer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Scheme {
+    k: u32,
+    m: u32,
+}
+
+impl Scheme {
+    /// Checks k and m. With no `m`, takes about two thirds of k, and at most 15.
+    pub fn new(k: u32, m: Option<u32>) -> Result<Self> {
+        if !(3..=63).contains(&k) {
+            return Err(Error::usage(format!("k must be from 3 to 63, not {k}")));
+        }
+        let (m, most) = (m.unwrap_or(((2 * k / 3 - 1) | 1).min(15)), k.min(31));
+        if m.is_multiple_of(2) || m > most {
+            return Err(Error::usage(format!("m must be odd and at most {most}, not {m}")));
+        }
+        Ok(Self { k, m })
+    }
+
+    #[inline(always)]
+    pub fn k(self) -> u32 {
+        self.k
+    }
+
+    #[inline(always)]
+    pub fn m(self) -> u32 {
+        self.m
+    }
+
+    /// The most bases on one side of a minimizer.
+    #[inline(always)]
+    pub fn flank(self) -> u32 {
+        self.k - self.m
+    }
+
+    /// The m-mers in a k-mer, which is also the most k-mers in a super-k-mer.
+    #[inline(always)]
+    pub fn window(self) -> u32 {
+        self.k - self.m + 1
+    }
+}
+
+/// Where the k-mers of a super-k-mer lie around its minimizer. Always `1 <= kmers <= offset + 1 <= window`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Span {
+    pub kmers: u32,
+    /// The bases before the minimizer.
+    pub offset: u32,
+}
+
+impl Span {
+    #[inline(always)]
+    pub fn bases(self, scheme: Scheme) -> u32 {
+        self.kmers + scheme.k - 1
+    }
+
+    /// The bases before the minimizer in the last k-mer.
+    #[inline(always)]
+    pub fn last_offset(self) -> u32 {
+        self.offset + 1 - self.kmers
+    }
+
+    #[inline(always)]
+    pub fn fits(self, scheme: Scheme) -> bool {
+        (self.kmers.wrapping_sub(1) <= self.offset) & (self.offset <= scheme.flank())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SuperKmer<W: Word> {
+    pub bases: W::Wide,
+    pub span: Span,
+}
+
+impl<W: Word> SuperKmer<W> {
+    #[inline(always)]
+    pub fn minimizer(&self, scheme: Scheme) -> u64 {
+        self.bases.skip(self.span.offset).low_u64().first(scheme.m)
+    }
+
+    #[inline(always)]
+    pub fn route(&self, scheme: Scheme) -> Route {
+        Route::of(self.minimizer(scheme), scheme.m)
+    }
+
+    /// K-mer number `index`, on the minimizer's strand.
+    #[inline(always)]
+    pub fn kmer(&self, index: u32, scheme: Scheme) -> W {
+        W::narrow(self.bases.skip(index)).first(scheme.k)
+    }
+
+    /// Every k-mer, on the minimizer's strand.
+    #[inline(always)]
+    pub fn kmers(&self, scheme: Scheme) -> impl Iterator<Item = W> + use<W> {
+        let mut rest = self.bases;
+        (0..self.span.kmers).map(move |_| {
+            let kmer = W::narrow(rest).first(scheme.k);
+            rest = rest.skip(1);
+            kmer
+        })
+    }
+
+    /// The `kmers` k-mers from number `first` on.
+    #[inline(always)]
+    pub fn slice(&self, first: u32, kmers: u32, scheme: Scheme) -> Self {
+        let span = Span { kmers, offset: self.span.offset - first };
+        Self { bases: self.bases.skip(first).first(span.bases(scheme)), span }
+    }
+
+    /// The runs of k-mers whose bits are set in `mask`, each with the number of its first k-mer.
+    #[inline(always)]
+    pub fn masked(&self, mut mask: u64, scheme: Scheme) -> impl Iterator<Item = (u32, Self)> {
+        std::iter::from_fn(move || {
+            (mask != 0).then(|| {
+                let first = mask.trailing_zeros();
+                let kmers = (mask >> first).trailing_ones();
+                mask &= !0 << (first + kmers);
+                (first, self.slice(first, kmers, scheme))
+            })
+        })
+    }
+
+    #[inline(always)]
+    pub fn flanks(&self, scheme: Scheme) -> Flanks<W> {
+        let offset = self.span.offset;
+        Flanks {
+            left: W::narrow(self.bases) << 1 << (W::BITS - 1 - 2 * offset),
+            right: W::narrow(self.bases.skip(offset + scheme.m)),
+            span: self.span,
+        }
+    }
+}
+
+/// A super-k-mer without its minimizer. `left` ends in the top bits and `right` starts in the lowest, so two that
+/// share a minimizer line up. Bits beyond the span may hold anything.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Flanks<W> {
+    pub left: W,
+    pub right: W,
+    pub span: Span,
+}
+
+impl<W: Word> Flanks<W> {
+    /// The k-mers in common with `other`, which has the same minimizer. They are always one run, returned as the
+    /// minimizer's offset in its first k-mer and its length, which may be 0.
+    #[inline(always)]
+    pub fn shared(&self, other: &Self, scheme: Scheme) -> Span {
+        let left = (self.left ^ other.left).zeros_above() / 2;
+        let right = (self.right ^ other.right).zeros_below() / 2;
+        let offset = left.min(self.span.offset).min(other.span.offset);
+        let last = scheme.flank().saturating_sub(right).max(self.span.last_offset()).max(other.span.last_offset());
+        Span { kmers: (offset + 1).saturating_sub(last), offset }
+    }
+
+    pub fn around(&self, minimizer: u64, scheme: Scheme) -> SuperKmer<W> {
+        let offset = self.span.offset;
+        let left = (self.left >> 1 >> (W::BITS - 1 - 2 * offset)).widen();
+        let rest = W::Wide::from_u64(minimizer) | self.right.widen() << (2 * scheme.m);
+        SuperKmer { bases: (left | rest << (2 * offset)).first(self.span.bases(scheme)), span: self.span }
+    }
+}

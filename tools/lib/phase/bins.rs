@@ -1,0 +1,151 @@
+//! Super-k-mer records grouped by some bits of their route, in memory while they fit and then on disk.
+
+use crate::Result;
+use crate::format::block::{Label, Totals};
+use crate::format::record::{self, UNIFORM_BYTES};
+use crate::kmer::superkmer::{Scheme, SuperKmer};
+use crate::kmer::word::Word;
+use crate::runtime::lock;
+use crate::runtime::spool::{Extent, Spool};
+use std::path::Path;
+use std::sync::Mutex;
+
+/// Scatter groups its records by this many bits of the route, whatever p is. More groups than this would cost it a
+/// cache miss a record, and fewer would leave derep tables that outgrow the cache.
+pub const BIN_BITS: u32 = 10;
+
+/// Takes a bin's number and some of its records, from any thread.
+pub type BinSink<'a> = dyn Fn(usize, Label, &[u8]) -> Result<()> + Sync + 'a;
+
+/// Each batch of records in the spool ends with one of these. Chained like this, they take no memory of their own.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Link {
+    earlier: Extent,
+    records: u32,
+    kmers: u32,
+}
+
+pub struct Bins {
+    spool: Spool,
+    /// The last batch of each bin, and the bin's totals.
+    bins: Vec<Mutex<(Extent, Totals)>>,
+}
+
+impl Bins {
+    pub fn new(bits: u32, memory_bytes: u64, tmp_dir: &Path) -> Self {
+        Self { spool: Spool::new(memory_bytes, tmp_dir), bins: (0..1 << bits).map(|_| Mutex::default()).collect() }
+    }
+
+    pub fn push(&self, bin: usize, label: Label, records: &[u8]) -> Result<()> {
+        let (last, totals) = &mut *lock(&self.bins[bin]);
+        let link = Link { earlier: *last, records: label.records as u32, kmers: label.kmers as u32 };
+        *last = self.spool.put_joined(records, bytemuck::bytes_of(&link))?;
+        totals.add(Totals::of(label, records.len() as u64));
+        Ok(())
+    }
+
+    pub fn tmp_dir(&self) -> &Path {
+        self.spool.tmp_dir()
+    }
+
+    pub fn totals(&self, bin: usize) -> Totals {
+        lock(&self.bins[bin]).1
+    }
+
+    /// The totals of each bin.
+    pub fn census(&self) -> Vec<Totals> {
+        (0..self.bins.len()).map(|bin| self.totals(bin)).collect()
+    }
+
+    /// Calls `each` with the batches of a bin, the last first.
+    #[inline(always)]
+    pub fn for_each(&self, bin: usize, mut each: impl FnMut(Label, &[u8]) -> Result<()>) -> Result<()> {
+        let (mut next, mut buffer) = (lock(&self.bins[bin]).0, Vec::new());
+        while next.len > 0 {
+            let bytes = self.spool.get(next, &mut buffer)?;
+            let (records, link) = bytes.split_at(bytes.len() - size_of::<Link>());
+            let link: Link = bytemuck::pod_read_unaligned(link);
+            next = link.earlier;
+            each(Label { records: link.records.into(), kmers: link.kmers.into(), ..Label::default() }, records)?;
+        }
+        Ok(())
+    }
+
+    /// Regroups one bin by the `bits` bits of the route after the first `skip`.
+    pub fn split<W: Word>(
+        &self,
+        bin: usize,
+        (skip, bits): (u32, u32),
+        scheme: Scheme,
+        memory_bytes: u64,
+    ) -> Result<Self> {
+        let parts = Self::new(bits, memory_bytes, self.tmp_dir());
+        let sink = |part, label, records: &[u8]| parts.push(part, label, records);
+        let mut buffers = Buffers::new(bits, (SPLIT_BYTES as usize >> bits).min(32 << 10), scheme);
+        self.for_each(bin, |_, records| {
+            record::for_each::<W>(records, scheme, |record, _| {
+                let part = record.superkmer.route(scheme).bits(skip, bits) as usize;
+                buffers.push(part, &record.superkmer, record.multiplicity()?, &sink)
+            })
+        })?;
+        buffers.flush(&sink)?;
+        Ok(parts)
+    }
+}
+
+/// The buffers of [`Bins::split`], together.
+pub const SPLIT_BYTES: u64 = 1 << 20;
+
+#[derive(Clone, Copy, Default)]
+struct Fill {
+    bytes: u32,
+    records: u32,
+    kmers: u32,
+}
+
+/// One thread's records on their way to the bins.
+pub struct Buffers {
+    bytes: Vec<u8>,
+    fills: Vec<Fill>,
+    stride: usize,
+    scheme: Scheme,
+}
+
+impl Buffers {
+    pub fn new(bits: u32, bytes_each: usize, scheme: Scheme) -> Self {
+        // An odd number of cache lines, so that the ends of the buffers do not all fall in the same cache sets.
+        let stride = ((bytes_each / 64).max(2) | 1) * 64;
+        Self { bytes: vec![0; stride << bits], fills: vec![Fill::default(); 1 << bits], stride, scheme }
+    }
+
+    #[inline(always)]
+    pub fn push<W: Word>(
+        &mut self,
+        bin: usize,
+        superkmer: &SuperKmer<W>,
+        count: u64,
+        sink: &BinSink<'_>,
+    ) -> Result<()> {
+        let fill = &mut self.fills[bin];
+        let at = bin * self.stride + fill.bytes as usize;
+        let room = self.bytes[at..].first_chunk_mut().expect("a buffer is flushed before it is full");
+        fill.bytes += record::write(superkmer, count, self.scheme, room) as u32;
+        fill.records += 1;
+        fill.kmers += superkmer.span.kmers;
+        let full = fill.bytes as usize + UNIFORM_BYTES > self.stride;
+        crate::kmer::simd::prefetch(&self.bytes, at + 96);
+        if full { self.flush_bin(bin, sink) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn flush_bin(&mut self, bin: usize, sink: &BinSink<'_>) -> Result<()> {
+        let Fill { bytes, records, kmers } = std::mem::take(&mut self.fills[bin]);
+        let label = Label { records: records.into(), kmers: kmers.into(), ..Label::default() };
+        if bytes == 0 { Ok(()) } else { sink(bin, label, &self.bytes[bin * self.stride..][..bytes as usize]) }
+    }
+
+    pub fn flush(mut self, sink: &BinSink<'_>) -> Result<()> {
+        (0..self.fills.len()).try_for_each(|bin| self.flush_bin(bin, sink))
+    }
+}

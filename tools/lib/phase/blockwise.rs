@@ -1,0 +1,105 @@
+//! Drives the phases that stream: each block is a job, and the output keeps the order of the input.
+
+use crate::Result;
+use crate::format::reader::Sections;
+use crate::format::store::{Store, Stored};
+use crate::format::{Block, Header, Item, damaged};
+use crate::runtime::Resources;
+use crate::runtime::memory::KIB;
+use crate::runtime::pipeline::{Pipeline, Weigh};
+use crate::runtime::report::Plan;
+use std::path::{Path, PathBuf};
+
+/// The output of each thread but one that may wait for its turn.
+const BACKLOG_BYTES: u64 = 384 * KIB;
+
+/// Blocks that hold all the k-mers of their minimizers.
+pub enum Run {
+    One(Block),
+    /// One minimizer goes on from each of these to the next. They wait on disk.
+    Many(Store, Vec<Stored>),
+}
+
+impl Run {
+    /// For a phase that can take the blocks one at a time.
+    pub fn for_each(self, mut each: impl FnMut(Block) -> Result<()>) -> Result<()> {
+        match self {
+            Self::One(block) => each(block),
+            Self::Many(store, blocks) => blocks.into_iter().try_for_each(|stored| each(store.take(stored)?)),
+        }
+    }
+}
+
+/// Gathers blocks into runs.
+pub struct Runs {
+    tmp_dir: PathBuf,
+    open: Option<(Store, Vec<Stored>)>,
+}
+
+impl Runs {
+    pub fn new(tmp_dir: &Path) -> Self {
+        Self { tmp_dir: tmp_dir.to_owned(), open: None }
+    }
+
+    pub fn push(&mut self, block: Block) -> Result<Option<Run>> {
+        let continued = block.label.continued;
+        if !continued && self.open.is_none() {
+            return Ok(Some(Run::One(block)));
+        }
+        let (store, blocks) = self.open.get_or_insert_with(|| (Store::new(0, &self.tmp_dir), Vec::new()));
+        blocks.push(store.keep(block)?);
+        Ok(self.open.take_if(|_| !continued).map(|(store, blocks)| Run::Many(store, blocks)))
+    }
+}
+
+/// The plan for the blocks that `input` has given so far, if a thread takes `thread_bytes`.
+pub fn plan(input: &Sections, thread_bytes: u64, resources: &Resources) -> Plan {
+    let busy = Resources { threads: resources.threads.min(input.totals.blocks.max(1) as usize), ..resources.clone() };
+    busy.streaming_plan(0, thread_bytes + BACKLOG_BYTES.min(input.totals.payload_bytes))
+}
+
+/// Passes on the start or the end of a section, with a new header.
+pub fn renamed(item: Item, rename: impl Fn(Header) -> Header) -> Item {
+    if let Item::Begin(header) = item { Item::Begin(rename(header)) } else { item }
+}
+
+enum Task {
+    Mark(Item),
+    Work(Run),
+}
+
+/// Runs `work` on the blocks of `input`, whose first header has been read. `mark` gives what to write for the start
+/// and the end of each section. `need` is the most that a thread can take, and the plan for the blocks seen so far.
+pub fn run<S: Send, O: Weigh + Send>(
+    input: &mut Sections,
+    (most_bytes, plan): (u64, &(dyn Fn(&Sections) -> Plan + Sync)),
+    state: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, Run, &mut dyn FnMut(O) -> Result<()>) -> Result<()> + Sync,
+    mark: impl Fn(Item) -> Option<O> + Sync,
+    sink: impl FnMut(O) -> Result<()> + Send,
+    resources: &Resources,
+) -> Result<Vec<S>> {
+    let threads = resources.streaming_plan(0, most_bytes + BACKLOG_BYTES).threads;
+    let (mut first, mut runs) = (input.header().map(Item::Begin), Runs::new(&resources.tmp_dir));
+    let source = || loop {
+        let item = if first.is_some() { first.take() } else { input.item()? };
+        if plan(input).least_budget_bytes > resources.memory {
+            // Only the whole input tells what budget would do.
+            input.skim()?;
+            resources.admit(plan(input))?;
+        }
+        match item {
+            Some(Item::Block(block)) => match runs.push(block)? {
+                Some(run) => return Ok(Some(Task::Work(run))),
+                None => continue,
+            },
+            _ if runs.open.is_some() => return Err(damaged("a section ends within a minimizer").at(input.name())),
+            other => return Ok(other.map(Task::Mark)),
+        }
+    };
+    let work = |state: &mut S, task, emit: &mut dyn FnMut(O) -> Result<()>| match task {
+        Task::Mark(item) => mark(item).map_or(Ok(()), emit),
+        Task::Work(run) => work(state, run, emit),
+    };
+    Pipeline { threads, backlog: (threads as u64 - 1) * BACKLOG_BYTES }.run(source, state, work, sink)
+}

@@ -1,0 +1,171 @@
+//! Dereplicates one bin into blocks in route order. The blocks do not depend on the memory that it has.
+
+use super::table::{Entry, Table};
+use crate::Result;
+use crate::format::Emit;
+use crate::format::block::Totals;
+use crate::format::record::{self, Builder};
+use crate::kmer::route::{Prefix, Route};
+use crate::kmer::simd::Simd;
+use crate::kmer::superkmer::Scheme;
+use crate::kmer::word::Word;
+use crate::phase::bins::{Bins, SPLIT_BYTES};
+use crate::runtime::memory::MIB;
+use crate::runtime::sorter::Sorter;
+
+/// A block ends with the minimizer that takes it past this many k-mers or records, and within one at twice as many.
+pub const BLOCK_KMERS: u64 = 1 << 16;
+pub const BLOCK_RECORDS: u64 = 1 << 13;
+/// A table larger than this would be slower than splitting the bin first.
+const MOST_ENTRIES: u64 = 1 << 18;
+const LEAST_ENTRIES: u64 = 1 << 12;
+const MERGE_BYTES: u64 = MIB;
+
+/// The memory that one thread has.
+#[derive(Clone, Copy, Debug)]
+pub struct Room {
+    entries: u64,
+    /// For the parts of a bin that is split. The rest of them go to disk.
+    split_bytes: u64,
+    pub bytes: u64,
+}
+
+impl Room {
+    /// The room that bins of up to `largest` can use, within `limit` bytes if that is possible.
+    pub fn new<W: Word>(largest: Totals, limit: u64) -> Self {
+        let mut entries = largest.records.clamp(1, MOST_ENTRIES);
+        let tables = |entries: u64| {
+            Table::<W>::bytes(entries as usize)
+                + if entries < largest.records { SPLIT_BYTES.max(MERGE_BYTES) } else { 0 }
+        };
+        while tables(entries) > limit && entries > LEAST_ENTRIES {
+            entries /= 2;
+        }
+        let split_bytes = if entries < largest.records {
+            largest.payload_bytes.min(limit.saturating_sub(tables(entries)))
+        } else {
+            0
+        };
+        Self { entries, split_bytes, bytes: tables(entries) + split_bytes }
+    }
+
+    /// The temporary disk that a bin may take.
+    pub fn disk<W: Word>(&self, bin: Totals) -> u64 {
+        if bin.records > self.entries {
+            bin.payload_bytes - self.split_bytes.min(bin.payload_bytes) + bin.records * size_of::<Entry<W>>() as u64
+        } else {
+            0
+        }
+    }
+}
+
+pub struct Dereplicator<W: Word> {
+    table: Table<W>,
+    room: Room,
+    scheme: Scheme,
+}
+
+impl<W: Word> Dereplicator<W> {
+    pub fn new(room: Room, scheme: Scheme) -> Self {
+        Self { table: Table::new(room.entries as usize), room, scheme }
+    }
+
+    /// The routes in the bin share their first `shared_bits` bits. No block spans two prefixes of `cut_bits` bits.
+    pub fn run(
+        &mut self,
+        bins: &Bins,
+        bin: usize,
+        (shared_bits, cut_bits): (u32, u32),
+        emit: &mut Emit<'_>,
+    ) -> Result<()> {
+        let totals = bins.totals(bin);
+        let capacity = totals.payload_bytes.min(14 * BLOCK_RECORDS) as usize;
+        let mut cutter = Cutter { builder: Builder::new(self.scheme, 0, capacity), last: Route(0), cut_bits, emit };
+        if totals.records <= self.room.entries {
+            self.merge(bins, bin, &mut cutter)?;
+        } else {
+            let bits = ((2 * totals.records / self.room.entries).ilog2() + 1).min(8);
+            let parts = bins.split::<W>(bin, (shared_bits, bits), self.scheme, self.room.split_bytes)?;
+            (0..1 << bits).try_for_each(|part| self.merge(&parts, part, &mut cutter))?;
+        }
+        if cutter.builder.block.label.records > 0 { (cutter.emit)(cutter.builder.block) } else { Ok(()) }
+    }
+
+    fn merge(&mut self, bins: &Bins, bin: usize, cutter: &mut Cutter<'_, '_>) -> Result<()> {
+        let (table, scheme, mut overflow) = (&mut self.table, self.scheme, None);
+        Simd::chosen().run(
+            #[inline(always)]
+            || {
+                bins.for_each(
+                    bin,
+                    #[inline(always)]
+                    |_, records| {
+                        record::for_each::<W>(
+                            records,
+                            scheme,
+                            #[inline(always)]
+                            |record, _| {
+                                if table.is_full() {
+                                    spill(
+                                        table,
+                                        overflow.get_or_insert_with(|| Sorter::new(MERGE_BYTES, bins.tmp_dir())),
+                                    )?;
+                                }
+                                table.add(&record.superkmer, record.multiplicity()?, scheme);
+                                Ok(())
+                            },
+                        )
+                    },
+                )?;
+                if overflow.is_none() {
+                    for entry in table.drain() {
+                        cutter.push(entry)?;
+                    }
+                }
+                Ok::<_, crate::Error>(())
+            },
+        )?;
+        let Some(mut sorter) = overflow else { return Ok(()) };
+        // One minimizer has more distinct super-k-mers than the table holds, and no split can part them.
+        spill(table, &mut sorter)?;
+        let mut held: Option<Entry<W>> = None;
+        sorter.drain(|entry| match &mut held {
+            Some(held) if held.is_same(&entry) => {
+                held.count = held.count.saturating_add(entry.count);
+                Ok(())
+            }
+            _ => held.replace(entry).map_or(Ok(()), |done| cutter.push(&done)),
+        })?;
+        held.map_or(Ok(()), |done| cutter.push(&done))
+    }
+}
+
+#[cold]
+fn spill<W: Word>(table: &mut Table<W>, sorter: &mut Sorter<Entry<W>>) -> Result<()> {
+    sorter.push_sorted(table.drain())
+}
+
+/// Cuts entries in order into blocks.
+struct Cutter<'a, 'b> {
+    builder: Builder,
+    last: Route,
+    cut_bits: u32,
+    emit: &'a mut Emit<'b>,
+}
+
+impl Cutter<'_, '_> {
+    #[inline(always)]
+    fn push<W: Word>(&mut self, entry: &Entry<W>) -> Result<()> {
+        let (route, label) = (entry.route(), self.builder.block.label);
+        let (key, continued) = (Prefix::of(route, self.cut_bits).first().0, route == self.last);
+        let full = (label.kmers >= BLOCK_KMERS << u32::from(continued))
+            | (label.records >= BLOCK_RECORDS << u32::from(continued));
+        if (full || key != label.key) && label.records > 0 {
+            self.builder.block.label.continued = continued;
+            (self.emit)(self.builder.take())?;
+        }
+        (self.builder.block.label.key, self.last) = (key, route);
+        self.builder.push(&entry.superkmer(), entry.count);
+        Ok(())
+    }
+}

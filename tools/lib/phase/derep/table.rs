@@ -1,0 +1,143 @@
+//! The hash table that merges equal super-k-mers, and the order that they come out in.
+
+use crate::kmer::route::Route;
+use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
+use crate::kmer::word::{Bases, Word};
+
+/// A distinct super-k-mer. The derived order is that of a `.drp` file: by route, then the longest first, so that
+/// counting meets a whole super-k-mer before the stubs that read ends leave of it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(C)]
+pub struct Entry<W: Word> {
+    /// The top 48 bits of the route, then the span.
+    order: u64,
+    bases: <W::Wide as Bases>::Limbs,
+    pub count: u64,
+}
+
+// SAFETY: every field is one or more `u64`s, so there is no padding and any bits are valid.
+unsafe impl<W: Word> bytemuck::Zeroable for Entry<W> {}
+// SAFETY: as above.
+unsafe impl<W: Word> bytemuck::Pod for Entry<W> {}
+
+#[inline(always)]
+fn span_bits(span: Span) -> u16 {
+    ((63 - span.kmers) << 8 | span.offset) as u16
+}
+
+impl<W: Word> Entry<W> {
+    /// Good to 48 bits, which is all that grouping needs.
+    #[inline(always)]
+    pub fn route(&self) -> Route {
+        Route(self.order & !0xffff)
+    }
+
+    #[inline(always)]
+    pub fn superkmer(&self) -> SuperKmer<W> {
+        let span = Span { kmers: 63 - (self.order >> 8 & 63) as u32, offset: self.order as u32 & 63 };
+        SuperKmer { bases: W::Wide::from_limbs(self.bases), span }
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        (self.order, self.bases) == (other.order, other.bases)
+    }
+}
+
+pub struct Table<W: Word> {
+    /// One more than an index into `entries`, or 0. Only the first `mask + 1` are in use, so that a table of few
+    /// entries stays in cache.
+    slots: Vec<u32>,
+    mask: usize,
+    entries: Vec<Entry<W>>,
+    len: usize,
+    sorted: Vec<Entry<W>>,
+}
+
+impl<W: Word> Table<W> {
+    /// The memory of a table of `capacity` entries.
+    pub fn bytes(capacity: usize) -> u64 {
+        (2 * capacity * size_of::<Entry<W>>() + 4 * Self::slots(capacity)) as u64
+    }
+
+    fn slots(capacity: usize) -> usize {
+        (2 * capacity).next_power_of_two().max(4)
+    }
+
+    /// Takes all its memory at once, so that the peak follows from the size of the input and not from its content.
+    pub fn new(capacity: usize) -> Self {
+        let filler = Entry { order: 1, ..bytemuck::Zeroable::zeroed() };
+        let (entries, mut slots) = (vec![filler; capacity], vec![1; Self::slots(capacity)]);
+        std::hint::black_box(&mut slots)[..4].fill(0);
+        Self { slots, mask: 3, sorted: entries.clone(), entries, len: 0 }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.len == self.entries.len()
+    }
+
+    #[inline(always)]
+    fn slot(&self, bases: W::Wide) -> usize {
+        bases.hashed() as usize & self.mask
+    }
+
+    /// The table must not be full.
+    #[inline(always)]
+    pub fn add(&mut self, superkmer: &SuperKmer<W>, count: u64, scheme: Scheme) {
+        let (bases, span) = (superkmer.bases.to_limbs(), span_bits(superkmer.span));
+        let mut slot = self.slot(superkmer.bases);
+        while let Some(index) = self.slots[slot].checked_sub(1) {
+            let entry = &mut self.entries[index as usize];
+            if (W::Wide::from_limbs(entry.bases) == superkmer.bases) & (entry.order as u16 == span) {
+                entry.count = entry.count.saturating_add(count);
+                return;
+            }
+            slot = (slot + 1) & self.mask;
+        }
+        self.entries[self.len] = Entry { order: superkmer.route(scheme).0 & !0xffff | u64::from(span), bases, count };
+        self.len += 1;
+        self.slots[slot] = self.len as u32;
+        if 3 * self.len > self.mask && self.mask + 1 < self.slots.len() {
+            self.resize(4 * (self.mask + 1));
+        }
+    }
+
+    #[cold]
+    fn resize(&mut self, slots: usize) {
+        self.mask = slots.clamp(4, self.slots.len()) - 1;
+        self.slots[..=self.mask].fill(0);
+        for index in 0..self.len {
+            let mut slot = self.slot(W::Wide::from_limbs(self.entries[index].bases));
+            while self.slots[slot] != 0 {
+                slot = (slot + 1) & self.mask;
+            }
+            self.slots[slot] = index as u32 + 1;
+        }
+    }
+
+    /// Empties the table, and gives its entries in order.
+    #[inline(always)]
+    pub fn drain(&mut self) -> &[Entry<W>] {
+        let len = std::mem::take(&mut self.len);
+        let (entries, sorted) = (&self.entries[..len], &mut self.sorted[..len]);
+        // Routes are spread evenly, so one counting pass leaves little more than each minimizer's own to sort.
+        let (least, most) =
+            entries.iter().fold((u64::MAX, 0), |(a, b), entry| (a.min(entry.order), b.max(entry.order)));
+        let groups = len.next_power_of_two().max(2);
+        let shift = crate::kmer::bits::width_of(most.saturating_sub(least)).saturating_sub(groups.ilog2());
+        let (group, ends) = (|entry: &Entry<W>| ((entry.order - least) >> shift) as usize, &mut self.slots[..groups]);
+        ends.fill(0);
+        entries.iter().for_each(|entry| ends[group(entry)] += 1);
+        ends.iter_mut().fold(0, |before, end| before + std::mem::replace(end, before));
+        for entry in entries {
+            let end = &mut ends[group(entry)];
+            sorted[*end as usize] = *entry;
+            *end += 1;
+        }
+        for same in sorted.chunk_by_mut(|a, b| group(a) == group(b)).filter(|same| same.len() > 1) {
+            same.sort_unstable();
+        }
+        // The next bin is likely to be much like this one.
+        self.resize((4 * len).next_power_of_two());
+        &self.sorted[..len]
+    }
+}

@@ -1,0 +1,203 @@
+//! Drives the phases that need a whole partition in memory, with as many at once as the budget allows.
+
+use crate::format::block::Totals;
+use crate::format::reader::Sections;
+use crate::format::store::{Store, Stored};
+use crate::format::{Block, Header, Item, Sink};
+use crate::runtime::gate::{Gate, Lease};
+use crate::runtime::memory::{self, MIB};
+use crate::runtime::pipeline::{Pipeline, Weigh};
+use crate::runtime::report::Plan;
+use crate::runtime::{Resources, Spread, lock};
+use crate::{Result, format::header::MAX_PARTITION_BITS};
+use std::sync::Mutex;
+
+/// The output of each worker but one that may wait for its turn.
+const BACKLOG_BYTES: u64 = 2 * MIB;
+/// One part in this many of the budget holds partitions that wait to be worked on or written. The rest go to disk.
+const WAITING_SHARE: u64 = 8;
+
+/// One partition's work.
+pub struct Batch<T> {
+    pub header: Header,
+    pub dataset: u64,
+    pub totals: Totals,
+    pub input: T,
+}
+
+/// What a job is given while it runs.
+pub struct Site<'a, 'b> {
+    lease: &'a mut Lease<'b>,
+    /// What the job holds apart from the stage in hand.
+    pub held: u64,
+    /// The part of the input that came back from disk.
+    loaded: u64,
+    pub spread: Spread,
+    /// The threads that work on this partition.
+    pub threads: usize,
+    /// For `--plan`: the job stops, with no blocks, once it knows what it needs.
+    pub sizing: bool,
+}
+
+impl Site<'_, '_> {
+    /// Asks for the memory of the next stage, before it is taken.
+    pub fn require(&mut self, bytes: u64) -> Result<()> {
+        self.lease.require(self.held + bytes)
+    }
+
+    /// The blocks of a partition, read back if they were on disk.
+    pub fn load<T>(
+        &mut self,
+        store: &Store,
+        stored: &[Stored],
+        work: impl FnOnce(&mut Self, &[&Block]) -> Result<T>,
+    ) -> Result<T> {
+        self.loaded = stored.iter().map(Stored::bytes_on_disk).sum();
+        self.held += self.loaded;
+        self.require(0)?;
+        let blocks = stored.iter().map(|stored| store.get(stored)).collect::<Result<Vec<_>>>()?;
+        work(self, &blocks.iter().map(|block| &**block).collect::<Vec<_>>())
+    }
+}
+
+/// A phase's work on one partition.
+pub trait Work<T>: Sync {
+    /// The header of the output.
+    fn header(&self, input: Header) -> Header;
+    /// More than the work will need in all but contrived cases, from the totals alone. It is for advice only.
+    fn guess(&self, header: &Header, totals: Totals) -> u64;
+    /// May be called again for the same batch, if the site could not give the memory at once.
+    fn run(&self, batch: &Batch<T>, store: &Store, site: &mut Site<'_, '_>) -> Result<Vec<Block>>;
+    /// How to get smaller partitions.
+    fn cure(&self, bits: u32) -> String {
+        format!(", or -p {bits} (obi-derep -p splits .skm and .drp files without the reads)")
+    }
+}
+
+pub struct Driver<'a> {
+    pub store: Store,
+    resources: &'a Resources,
+}
+
+enum Out {
+    Mark(Item),
+    Block(Stored),
+}
+
+impl Weigh for Out {
+    fn weight(&self) -> usize {
+        if let Self::Block(stored) = self { stored.totals().payload_bytes as usize } else { 0 }
+    }
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(resources: &'a Resources) -> Self {
+        Self { store: Store::new(resources.spare() / WAITING_SHARE, &resources.tmp_dir), resources }
+    }
+
+    /// The most that the store holds in memory.
+    pub fn waiting_bytes(&self) -> u64 {
+        self.resources.spare() / WAITING_SHARE
+    }
+
+    /// Works through the sections of `input`. With no sink it only plans.
+    pub fn run_sections(
+        &self,
+        input: &mut Sections,
+        work: &dyn Work<Vec<Stored>>,
+        sink: Option<&mut Sink<'_>>,
+    ) -> Result<Plan> {
+        let mut header = Some(input.first()?);
+        let partitions = input.expected.unwrap_or(1 << header.map_or(0, |header| header.params.partition_bits));
+        let source = || {
+            let (mut blocks, mut totals) = (Vec::new(), Totals::default());
+            loop {
+                match input.item()? {
+                    None => return Ok(None),
+                    Some(Item::Begin(next)) => header = Some(next),
+                    Some(Item::Block(block)) => {
+                        totals.add(Totals::from_iter([&block]));
+                        blocks.push(self.store.keep(block)?);
+                    }
+                    Some(Item::End { dataset }) => {
+                        return Ok(header.map(|header| Batch { header, dataset, totals, input: blocks }));
+                    }
+                }
+            }
+        };
+        self.run(partitions, source, work, sink)
+    }
+
+    /// Works through about `partitions` batches from `source`. With no sink it only plans.
+    pub fn run<T>(
+        &self,
+        partitions: usize,
+        source: impl FnMut() -> Result<Option<Batch<T>>> + Send,
+        work: &dyn Work<T>,
+        mut sink: Option<&mut Sink<'_>>,
+    ) -> Result<Plan> {
+        let (resources, sizing) = (self.resources, sink.is_none());
+        let (waiting, workers) = (self.waiting_bytes(), resources.threads.min(partitions).max(1));
+        let (threads, backlog) = (resources.threads.div_ceil(workers), (workers as u64 - 1) * BACKLOG_BYTES);
+        let spread = if threads > 1 { Spread::Pool } else { Spread::OneThread };
+        let (room, source) = (resources.spare() - waiting, Mutex::new(source));
+        // Planning tells what the work needs even where the budget could not bear it.
+        let gate = Gate::new(if sizing { room.max(memory::available()) } else { room });
+        let needs = Pipeline { threads: workers, backlog }.run(
+            || lock(&source)(),
+            Vec::new,
+            |needs, batch: Batch<T>, emit| {
+                let mut loaded = 0;
+                let done = gate.admit(|lease| {
+                    let mut site = Site { lease, held: 0, loaded: 0, spread, threads, sizing };
+                    let blocks = work.run(&batch, &self.store, &mut site)?;
+                    loaded = site.loaded;
+                    blocks.into_iter().map(|block| self.store.keep(block)).collect::<Result<Vec<_>>>()
+                })?;
+                let Batch { header, dataset, totals, input } = batch;
+                drop(input);
+                let Some(blocks) = done.result else {
+                    let mut need = done.need.max(work.guess(&header, totals));
+                    while let Some(later) = lock(&source)()? {
+                        need = need.max(work.guess(&later.header, later.totals));
+                    }
+                    return Err(self.refuse(need, room, &header, work));
+                };
+                needs.push((done.need.saturating_sub(loaded), totals.payload_bytes));
+                emit(Out::Mark(Item::Begin(work.header(header))))?;
+                blocks.into_iter().try_for_each(|stored| emit(Out::Block(stored)))?;
+                emit(Out::Mark(Item::End { dataset }))
+            },
+            |out| match (&mut sink, out) {
+                (None, _) => Ok(()),
+                (Some(sink), Out::Mark(item)) => sink(item),
+                (Some(sink), Out::Block(stored)) => sink(Item::Block(self.store.take(stored)?)),
+            },
+        )?;
+        let mut needs = needs.concat();
+        needs.sort_unstable_by_key(|&(work, input)| std::cmp::Reverse(work + input));
+        let (least, all_input) =
+            (needs.first().map_or(0, |(work, input)| work + input), needs.iter().map(|need| need.1).sum::<u64>());
+        let together = needs.iter().take(workers).map(|(work, input)| work + input).sum::<u64>();
+        let waits = if needs.len() > workers { backlog.min(all_input / 8) } else { 0 };
+        let plan =
+            Plan::new(resources.threads, (together + waits).min(resources.spare().max(least)), with_waiting(least));
+        let spills = needs.iter().take(workers).map(|need| 2 * need.1).sum::<u64>() > waiting;
+        Ok(plan.with_temp_disk(if spills { 2 * all_input } else { 0 }))
+    }
+
+    fn refuse<T>(&self, need: u64, room: u64, header: &Header, work: &dyn Work<T>) -> crate::Error {
+        let bits = header.params.partition_bits + (need / room.max(1)).max(1).ilog2() + 1;
+        let cure = if bits <= MAX_PARTITION_BITS && room >= 8 * MIB { work.cure(bits) } else { String::new() };
+        self.resources.refuse(memory::baseline() + with_waiting(need), &cure)
+    }
+}
+
+fn with_waiting(need: u64) -> u64 {
+    (need * WAITING_SHARE).div_ceil(WAITING_SHARE - 1) + 1
+}
+
+/// The bytes of some blocks.
+pub fn bytes_of(blocks: &[Block]) -> u64 {
+    Totals::from_iter(blocks).payload_bytes
+}

@@ -1,0 +1,201 @@
+//! The output formats of a query.
+
+use super::batch::Batch;
+use super::text::{csv_cell, integer, json_string, listed_name, printable, quotient};
+use crate::Result;
+use crate::index::scanner::{self, Scanner};
+use crate::index::set::PartitionSet;
+use crate::runtime::Spread;
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    /// A row for each sequence: id, length, kmers, hits, fraction, mean_count
+    Tsv,
+    /// The same, safe to open in a spreadsheet
+    Csv,
+    /// A JSON object for each sequence
+    Jsonl,
+    /// Each sequence, with its results as JSON in the header
+    Fasta,
+    /// A row for each k-mer: id, position, kmer, count
+    Kmers,
+}
+
+/// Text is handed on once there is this much, even within a record.
+const TEXT_BYTES: usize = 1 << 20;
+
+pub struct Rows<'a> {
+    index: &'a PartitionSet,
+    pub format: Format,
+    detail: bool,
+    spread: Spread,
+    /// Each sample's name as this format writes it, if there are several.
+    names: Vec<Vec<u8>>,
+}
+
+/// Text on its way out.
+pub struct Text<'a> {
+    pub bytes: Vec<u8>,
+    pub emit: &'a mut dyn FnMut(Vec<u8>) -> Result<()>,
+}
+
+impl Text<'_> {
+    fn hand_on_if_long(&mut self) -> Result<()> {
+        if self.bytes.len() >= TEXT_BYTES { (self.emit)(std::mem::take(&mut self.bytes)) } else { Ok(()) }
+    }
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(index: &'a PartitionSet, format: Format, detail: bool, spread: Spread) -> Self {
+        let spell = |name: &String| {
+            let mut text = Vec::new();
+            match format {
+                Format::Jsonl | Format::Fasta => json_string(name.as_bytes(), &mut text),
+                _ => text.extend_from_slice(&printable(listed_name(name).as_bytes())),
+            }
+            text
+        };
+        let names = index.samples.iter().filter(|_| index.samples.len() > 1).map(spell).collect();
+        Self { index, format, detail, spread, names }
+    }
+
+    pub fn header(&self) -> String {
+        let columns = ["id", "length", "kmers", "hits", "fraction", "mean_count", "samples"];
+        let columns = &columns[..6 + usize::from(!self.names.is_empty())];
+        match self.format {
+            Format::Tsv => columns.join("\t") + "\n",
+            Format::Csv => columns.join(",") + "\n",
+            Format::Kmers => "id\tposition\tkmer\tcount\n".to_owned(),
+            Format::Jsonl | Format::Fasta => String::new(),
+        }
+    }
+
+    pub fn write(&self, batch: &Batch, record: usize, scanner: &mut Scanner<'a>, text: &mut Text<'_>) -> Result<()> {
+        let (header, sequence, out) =
+            (batch.headers.get(record).trim_ascii(), batch.sequences.get(record), &mut text.bytes);
+        let (id, description) =
+            header.split_at(header.iter().position(u8::is_ascii_whitespace).unwrap_or(header.len()));
+        match self.format {
+            Format::Tsv => {
+                out.extend_from_slice(&printable(id));
+                self.results(batch, record, ["\t"; 6], out);
+            }
+            Format::Csv => {
+                csv_cell(id, out);
+                self.results(batch, record, [","; 6], out);
+            }
+            Format::Jsonl => {
+                out.extend_from_slice(b"{\"id\":");
+                json_string(id, out);
+                self.results(batch, record, JSON_KEYS, out);
+                if self.detail {
+                    out.extend_from_slice(b",\"counts\":[");
+                    self.positions(sequence, scanner, text, &|position, count, out| {
+                        out.extend((position > 0).then_some(b','));
+                        count.map(|count| integer(count, out)).unwrap_or_else(|| out.extend_from_slice(b"null"));
+                    })?;
+                    text.bytes.push(b']');
+                }
+                text.bytes.push(b'}');
+            }
+            Format::Fasta => {
+                out.push(b'>');
+                out.extend_from_slice(&printable(id));
+                let mut keys = JSON_KEYS;
+                keys[0] = " {\"length\":";
+                self.results(batch, record, keys, out);
+                if !description.is_empty() {
+                    out.extend_from_slice(b",\"description\":");
+                    json_string(description.trim_ascii(), out);
+                }
+                out.extend_from_slice(b"}\n");
+                for part in sequence.chunks(TEXT_BYTES) {
+                    text.bytes.extend_from_slice(part);
+                    text.hand_on_if_long()?;
+                }
+            }
+            Format::Kmers => {
+                let (id, k) = (printable(id), self.index.params.scheme.k() as usize);
+                return self.positions(sequence, scanner, text, &|position, count, out| {
+                    let Some(count) = count else { return };
+                    out.extend_from_slice(&id);
+                    out.push(b'\t');
+                    integer(position, out);
+                    out.push(b'\t');
+                    out.extend(sequence[position..][..k].iter().map(|letter| (letter & !0x20).min(b'T')));
+                    out.push(b'\t');
+                    integer(count, out);
+                    out.push(b'\n');
+                });
+            }
+        }
+        text.bytes.push(b'\n');
+        text.hand_on_if_long()
+    }
+
+    /// Writes each result after its entry of `before`.
+    #[inline(always)]
+    fn results(&self, batch: &Batch, record: usize, before: [&str; 6], out: &mut Vec<u8>) {
+        let tally = batch.tallies[record];
+        for (before, value) in
+            before.into_iter().zip([batch.sequences.range(record).len() as u64, tally.kmers, tally.hits])
+        {
+            out.extend_from_slice(before.as_bytes());
+            integer(value, out);
+        }
+        out.extend_from_slice(before[3].as_bytes());
+        quotient::<6>(tally.hits.into(), tally.kmers, out);
+        out.extend_from_slice(before[4].as_bytes());
+        quotient::<4>(tally.sum, tally.hits, out);
+        if self.names.is_empty() {
+            return;
+        }
+        out.extend_from_slice(before[5].as_bytes());
+        let start = out.len();
+        for (place, hits) in batch.samples_of(record).iter().enumerate() {
+            out.extend((place > 0).then_some(b','));
+            out.extend_from_slice(&self.names[hits.sample as usize]);
+            out.push(b':');
+            integer(hits.hits, out);
+        }
+        match self.format {
+            Format::Csv => csv_cell(&out.split_off(start), out),
+            Format::Jsonl | Format::Fasta => out.push(b'}'),
+            _ => {}
+        }
+    }
+
+    /// Has `spell` write each position of a sequence. A long one is shared among the threads, a few pages at a time.
+    fn positions(
+        &self,
+        sequence: &[u8],
+        scanner: &mut Scanner<'a>,
+        text: &mut Text<'_>,
+        spell: &(dyn Fn(usize, Option<u64>, &mut Vec<u8>) + Sync),
+    ) -> Result<()> {
+        let write = |page: Range<usize>, scanner: &mut Scanner<'a>, out: &mut Vec<u8>| {
+            let mut counts = vec![None; page.len()];
+            scanner.counts(sequence, page.clone(), &mut counts)?;
+            page.zip(counts).for_each(|(position, count)| spell(position, count, out));
+            Ok::<_, crate::Error>(())
+        };
+        let all = 0..sequence.len().saturating_sub(self.index.params.scheme.k() as usize - 1);
+        if all.len() <= scanner::PAGE_KMERS {
+            return write(all, scanner, &mut text.bytes).and_then(|()| text.hand_on_if_long());
+        }
+        let pages: Vec<_> = scanner::pages(all).collect();
+        for round in pages.chunks(if self.spread == Spread::Pool { rayon::current_num_threads() } else { 1 }) {
+            let parts = self.spread.map(round.to_vec(), |page| {
+                let mut out = Vec::new();
+                write(page, &mut Scanner::new(self.index), &mut out).map(|()| out)
+            });
+            (text.emit)(std::mem::take(&mut text.bytes))?;
+            parts.into_iter().try_for_each(|part| (text.emit)(part?))?;
+        }
+        Ok(())
+    }
+}
+
+const JSON_KEYS: [&str; 6] =
+    [",\"length\":", ",\"kmers\":", ",\"hits\":", ",\"fraction\":", ",\"mean_count\":", ",\"samples\":{"];

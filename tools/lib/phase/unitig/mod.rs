@@ -1,0 +1,101 @@
+//! Unitig: the maximal unitigs of a partition's own de Bruijn graph.
+//!
+//! The graph is built over super-k-mers, not k-mers: [`filter`] finds where they touch, [`graph`] cuts and links them
+//! there, and [`paths`] reads the links off.
+
+mod filter;
+mod graph;
+mod paths;
+
+use super::Step;
+use super::partitionwise::{Batch, Driver, Site, Work};
+use crate::format::block::Totals;
+use crate::format::reader::Sections;
+use crate::format::roster::Roster;
+use crate::format::source::Source;
+use crate::format::store::{Store, Stored};
+use crate::format::{Block, Header, Phase, Sink};
+use crate::kmer::superkmer::Scheme;
+use crate::kmer::word::{Word, with_word};
+use crate::runtime::Resources;
+use crate::runtime::output::Output;
+use crate::runtime::report::Plan;
+use crate::{Error, Result};
+use graph::{Graph, Meeting};
+
+/// The unitigs of blocks in which each k-mer stands once.
+pub fn unitigs(blocks: &[&Block], scheme: Scheme, site: &mut Site<'_, '_>) -> Result<Vec<Block>> {
+    with_word!(scheme.k(), W => build::<W>(blocks, scheme, site))
+}
+
+fn build<W: Word>(blocks: &[&Block], scheme: Scheme, site: &mut Site<'_, '_>) -> Result<Vec<Block>> {
+    let (totals, spread) = (Totals::from_iter(blocks.iter().copied()), site.spread);
+    site.require(filter::bytes(totals.records, totals.kmers).max(need::<W>(totals, totals.records, 0, scheme) / 2))?;
+    let masks = filter::shared_nodes::<W>(blocks, scheme, spread)?;
+    let sizes =
+        spread.map(blocks.iter().zip(&masks).collect(), |(block, masks)| graph::sizes::<W>(block, masks, scheme));
+    let sizes = sizes.into_iter().collect::<Result<Vec<_>>>()?;
+    let (fragments, meetings) = sizes.iter().fold((0, 0), |sum, size| (sum.0 + size.0 as u64, sum.1 + size.1 as u64));
+    if fragments >= graph::MOST_FRAGMENTS || blocks.len() >> 26 != 0 {
+        return Err(Error::failure(format!(
+            "a partition of {} k-mers is too large for one graph; use a larger -p",
+            totals.kmers
+        )));
+    }
+    site.require(need::<W>(totals, fragments, meetings, scheme))?;
+    if site.sizing {
+        return Ok(Vec::new());
+    }
+    let mut graph = Graph::new::<W>(blocks, masks, &sizes, scheme, spread)?;
+    let starts = paths::starts::<W>(&mut graph, spread);
+    Ok(paths::spell(&graph, &starts, spread))
+}
+
+/// The most memory from the cutting on. Until the ends are joined, each fragment may turn out to be a unitig.
+fn need<W: Word>(totals: Totals, fragments: u64, meetings: u64, scheme: Scheme) -> u64 {
+    let joining = 8 * fragments + 8 * fragments.max(totals.records) + meetings * size_of::<Meeting<W>>() as u64;
+    let bases = |records: u64| (totals.kmers + records * u64::from(scheme.k() - 1)) / 4;
+    let counts = totals.payload_bytes.saturating_sub(bases(totals.records) + 2 * totals.records);
+    let spelling = fragments * (17 + size_of::<paths::Start<W>>() as u64) + bases(fragments) + counts;
+    joining.max(spelling)
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Unitig;
+
+impl Work<Vec<Stored>> for Unitig {
+    fn header(&self, input: Header) -> Header {
+        Header { phase: Phase::Unitig, ..input }
+    }
+
+    fn guess(&self, header: &Header, totals: Totals) -> u64 {
+        let (scheme, fragments) = (header.params.scheme, totals.records * 5 / 4 + totals.kmers / 32);
+        totals.payload_bytes + with_word!(scheme.k(), W => need::<W>(totals, fragments, 2 * fragments, scheme))
+    }
+
+    fn run(&self, batch: &Batch<Vec<Stored>>, store: &Store, site: &mut Site<'_, '_>) -> Result<Vec<Block>> {
+        site.load(store, &batch.input, |site, blocks| unitigs(blocks, batch.header.params.scheme, site))
+    }
+}
+
+impl Step for Unitig {
+    const PHASE: Phase = Phase::Unitig;
+
+    fn open(&self, sources: &[Source], resources: &Resources) -> Sections {
+        Sections::open(sources, Roster::of(Phase::Compact), "unitig", resources)
+    }
+
+    fn plan(&self, input: &mut Sections, resources: &Resources) -> Result<Plan> {
+        Driver::new(resources).run_sections(input, self, None)
+    }
+
+    fn run(
+        &self,
+        input: &mut Sections,
+        sink: &mut Sink<'_>,
+        _: Option<&mut Output>,
+        resources: &Resources,
+    ) -> Result<Plan> {
+        Driver::new(resources).run_sections(input, self, Some(sink))
+    }
+}

@@ -1,0 +1,167 @@
+//! Sizes, the default budget, and what the process really holds.
+
+use std::path::Path;
+use std::{fmt, fs};
+
+pub const KIB: u64 = 1 << 10;
+pub const MIB: u64 = 1 << 20;
+
+/// A number of bytes, written as `512M` or `1.5G`. Units are powers of 1024, as in Slurm and Nextflow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Size(pub u64);
+
+impl std::str::FromStr for Size {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let upper = text.trim().to_ascii_uppercase();
+        let (number, unit) = upper.split_at(upper.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(upper.len()));
+        let power = match unit.strip_suffix("IB").or(unit.strip_suffix('B')).unwrap_or(unit) {
+            "" => Some(0),
+            letter => ["K", "M", "G", "T"].iter().position(|unit| *unit == letter).map(|i| i as i32 + 1),
+        };
+        match (number.trim().parse::<f64>(), power) {
+            (Ok(number), Some(power)) if number > 0.0 => Ok(Self((number * 1024f64.powi(power)) as u64)),
+            _ => Err("expected a size such as 512M or 4G".to_owned()),
+        }
+    }
+}
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            bytes if bytes >= MIB => write!(f, "{}M", bytes / MIB),
+            bytes if bytes >= KIB => write!(f, "{}K", bytes / KIB),
+            bytes => write!(f, "{bytes}B"),
+        }
+    }
+}
+
+/// What a tool holds before it does any work: its code, its libraries and its stack.
+pub fn baseline() -> u64 {
+    if cfg!(debug_assertions) { 7 * MIB } else { 5 * MIB }
+}
+
+/// The default budget: nine tenths of the least of the cgroup's limit, Slurm's allocation and the free memory.
+pub fn available() -> u64 {
+    let cgroups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limits = [
+        cgroup_limit(&cgroups, Path::new("/sys/fs/cgroup")),
+        slurm_limit(|name| std::env::var(name).ok()),
+        proc_bytes("/proc/meminfo", "MemAvailable:"),
+    ];
+    limits.into_iter().flatten().min().map_or(4096 * MIB, |least| least / 10 * 9)
+}
+
+/// The tightest limit on this process's group or any above it, in either version of cgroups.
+fn cgroup_limit(memberships: &str, root: &Path) -> Option<u64> {
+    let limits = memberships.lines().filter_map(|line| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let (root, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let groups = Path::new(group.trim_start_matches('/')).ancestors();
+        groups.filter_map(|group| fs::read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok()).min()
+    });
+    limits.min()
+}
+
+fn slurm_limit(variable: impl Fn(&str) -> Option<String>) -> Option<u64> {
+    // Slurm writes 0 for a job that has the whole node.
+    let number = |name| variable(name)?.parse::<u64>().ok().filter(|&number| number > 0);
+    let cpus = number("SLURM_CPUS_PER_TASK").or(number("SLURM_CPUS_ON_NODE")).unwrap_or(1);
+    let megabytes = number("SLURM_MEM_PER_NODE").or(number("SLURM_MEM_PER_CPU").map(|each| each.saturating_mul(cpus)));
+    megabytes.map(|megabytes| megabytes.saturating_mul(MIB))
+}
+
+fn proc_bytes(file: &str, field: &str) -> Option<u64> {
+    let text = fs::read_to_string(file).ok()?;
+    let value = text.lines().find_map(|line| line.strip_prefix(field))?;
+    Some(value.split_whitespace().next()?.parse::<u64>().ok()? * KIB)
+}
+
+/// The most memory that has been resident so far, where the system tells.
+pub fn peak_resident() -> Option<u64> {
+    proc_bytes("/proc/self/status", "VmHWM:")
+}
+
+/// Makes the allocator give large blocks back when they are freed. By default glibc learns to keep blocks of up to
+/// 32 MiB for each thread, and then resident memory no longer follows what the code holds.
+pub fn tune_allocator() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: these calls only set thresholds.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 512 << 10);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
+    }
+}
+
+/// Gives the small blocks that one stage has freed back to the system, before another starts.
+pub fn release_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this only releases memory that is already free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// Asks for huge pages under the spare capacity of a large vector that is about to be filled, which saves most of
+/// its page faults and TLB misses. Only whole huge pages inside it are named, so it takes no more memory when full.
+pub fn with_huge_pages<T>(capacity: usize) -> Vec<T> {
+    let vector = Vec::<T>::with_capacity(capacity);
+    advise_huge_pages(vector.as_ptr().cast(), capacity * size_of::<T>());
+    vector
+}
+
+pub(super) fn advise_huge_pages(start: *const u8, bytes: usize) {
+    const HUGE: usize = 2 << 20;
+    let skip = start.align_offset(HUGE);
+    #[cfg(target_os = "linux")]
+    if bytes >= skip + HUGE {
+        // SAFETY: this advice changes how memory is backed and never what it holds.
+        unsafe { libc::madvise(start.wrapping_add(skip) as *mut _, (bytes - skip) / HUGE * HUGE, libc::MADV_HUGEPAGE) };
+    }
+    let _ = (skip, bytes);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_are_read_as_schedulers_write_them() {
+        for (text, bytes) in [("512M", 512 * MIB), ("1.5g", 1536 * MIB), ("2 GB", 2048 * MIB), ("64MiB", 64 * MIB)] {
+            assert_eq!(text.parse(), Ok(Size(bytes)));
+        }
+        for text in ["", "M", "-1G", "0", "12 parsecs", "nan", "1e9"] {
+            assert!(text.parse::<Size>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn the_tightest_cgroup_on_the_way_up_counts() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("job/step/memory.max", "max\n"),
+            ("job/memory.max", "2000\n"),
+            ("memory.max", "3000\n"),
+            ("memory/old/memory.limit_in_bytes", "1000\n"),
+        ] {
+            fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            fs::write(root.path().join(file), limit).unwrap();
+        }
+        assert_eq!(cgroup_limit("0::/job/step\n", root.path()), Some(2000));
+        assert_eq!(cgroup_limit("4:cpu:/job\n3:memory:/old\n", root.path()), Some(1000));
+        assert_eq!(cgroup_limit("4:cpu:/job\n", root.path()), None);
+    }
+
+    #[test]
+    fn slurm_gives_memory_by_node_or_by_cpu() {
+        let with = |set: &[(&str, &str)]| slurm_limit(|name| Some(set.iter().find(|v| v.0 == name)?.1.to_owned()));
+        assert_eq!(with(&[("SLURM_MEM_PER_NODE", "300")]), Some(300 * MIB));
+        assert_eq!(with(&[("SLURM_MEM_PER_CPU", "300"), ("SLURM_CPUS_PER_TASK", "4")]), Some(1200 * MIB));
+        assert_eq!(with(&[("SLURM_MEM_PER_NODE", "0")]), None);
+    }
+}

@@ -1,0 +1,98 @@
+//! Bytes put aside for later: in memory up to a limit, and beyond it in a temporary file.
+
+use super::memory::advise_huge_pages;
+use crate::Result;
+use crate::error::Context;
+use memmap2::{MmapOptions, MmapRaw};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// Small runs stay on small pages, so that their memory is not rounded up by megabytes.
+const SMALL_PAGES_BYTES: usize = 16 << 20;
+
+/// The place of some bytes in a [`Spool`].
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Extent {
+    pub start: u64,
+    pub len: u64,
+}
+
+/// Any number of threads may add to a spool, and read what has been added.
+///
+/// The file has no name, so it goes when the process does, however that ends.
+pub struct Spool {
+    memory: Option<MmapRaw>,
+    file: OnceLock<Result<File>>,
+    tmp_dir: PathBuf,
+    end: AtomicU64,
+}
+
+impl Spool {
+    pub fn new(memory_bytes: u64, tmp_dir: &Path) -> Self {
+        // Pages become resident only as they are filled. A limit on address space may allow less than was asked.
+        let sizes = std::iter::successors(Some(memory_bytes.min(1 << 44)), |bytes| Some(bytes / 4));
+        let memory = sizes
+            .take_while(|&bytes| bytes >= 4096)
+            .find_map(|bytes| MmapOptions::new().len(bytes as usize).no_reserve_swap().map_anon().ok());
+        if let Some(rest) = memory.as_ref().and_then(|map| map.get(SMALL_PAGES_BYTES..)) {
+            advise_huge_pages(rest.as_ptr(), rest.len());
+        }
+        Self { memory: memory.map(MmapRaw::from), file: OnceLock::new(), tmp_dir: tmp_dir.into(), end: 0.into() }
+    }
+
+    pub fn put(&self, bytes: &[u8]) -> Result<Extent> {
+        self.put_joined(bytes, &[])
+    }
+
+    /// Puts two slices one after the other.
+    pub fn put_joined(&self, first: &[u8], second: &[u8]) -> Result<Extent> {
+        let len = (first.len() + second.len()) as u64;
+        let extent = Extent { start: self.end.fetch_add(len, Relaxed), len };
+        for (skip, bytes) in [(0, first), (first.len(), second)] {
+            match self.address(extent) {
+                // SAFETY: the extent lies inside the map, and the counter gave it to this call alone.
+                Some(address) => unsafe { address.add(skip).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) },
+                None => self.file()?.write_all_at(bytes, extent.start + skip as u64).at(self.place())?,
+            }
+        }
+        Ok(extent)
+    }
+
+    pub fn tmp_dir(&self) -> &Path {
+        &self.tmp_dir
+    }
+
+    /// The bytes of an extent that [`Spool::put`] returned, or of a part of one. They pass through `buffer` if they
+    /// are on disk.
+    pub fn get<'a>(&'a self, extent: Extent, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        if let Some(address) = self.address(extent) {
+            // SAFETY: the extent lies inside the map, and is never written again once `put` has returned it.
+            return Ok(unsafe { std::slice::from_raw_parts(address, extent.len as usize) });
+        }
+        buffer.resize(extent.len as usize, 0);
+        self.file()?.read_exact_at(buffer, extent.start).at(self.place())?;
+        Ok(buffer)
+    }
+
+    /// The bytes put so far.
+    pub fn size(&self) -> u64 {
+        self.end.load(Relaxed)
+    }
+
+    fn address(&self, extent: Extent) -> Option<*mut u8> {
+        let map = self.memory.as_ref().filter(|map| extent.start + extent.len <= map.len() as u64)?;
+        Some(map.as_mut_ptr().wrapping_add(extent.start as usize))
+    }
+
+    fn file(&self) -> Result<&File> {
+        self.file.get_or_init(|| tempfile::tempfile_in(&self.tmp_dir).at(self.place())).as_ref().map_err(Clone::clone)
+    }
+
+    fn place(&self) -> impl std::fmt::Display {
+        std::fmt::from_fn(|f| write!(f, "cannot use a temporary file in {} (see --tmp-dir)", self.tmp_dir.display()))
+    }
+}

@@ -1,0 +1,24 @@
+use obi::cli::{self, BuildFlags, RunFlags, SequenceFlags};
+use std::process::ExitCode;
+
+/// Count the k-mers of sequences and index them, running every phase in one process
+#[derive(clap::Parser)]
+#[command(name = "obi-build", version, after_help = EXAMPLES)]
+struct Args {
+    #[command(flatten)]
+    sequences: SequenceFlags,
+    #[command(flatten)]
+    build: BuildFlags,
+    #[command(flatten)]
+    run: RunFlags,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  obi-build genome.fa -o genome.obi
+  obi-build reads_1.fq.gz reads_2.fq.gz --min-count auto --spectrum reads.histo -o reads.obi
+  obi-build reads.fq.gz --min-count 2 --until compact | obi-dump";
+
+fn main() -> ExitCode {
+    cli::main(|args: Args| args.run.execute("obi-build", |_| args.build.build(args.sequences.reads()?)))
+}

@@ -1,0 +1,27 @@
+use obi::cli::{self, RunFlags, SectionFlags};
+use obi::phase::derep::Derep;
+use std::process::ExitCode;
+
+/// Merge equal super-k-mers from any number of scatters, keeping their multiplicity
+#[derive(clap::Parser)]
+#[command(name = "obi-derep", version, after_help = EXAMPLES)]
+struct Args {
+    #[command(flatten)]
+    files: SectionFlags,
+    /// Split or join into 2^P partitions, without the reads; .drp files are then taken too
+    #[arg(short, long, value_name = "P", value_parser = clap::value_parser!(u32).range(..=16))]
+    partition_bits: Option<u32>,
+    #[command(flatten)]
+    run: RunFlags,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  obi-derep lane1/part_00003.skm lane2/part_00003.skm -o part_00003.drp
+  obi-derep -p 8 part_00003.drp -o finer/";
+
+fn main() -> ExitCode {
+    cli::main(|args: Args| {
+        args.run.execute("obi-derep", |_| args.files.job(Derep { partition_bits: args.partition_bits }))
+    })
+}

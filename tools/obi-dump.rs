@@ -1,0 +1,43 @@
+use obi::cli::{self, RunFlags};
+use obi::format::source::Source;
+use obi::phase::dump::{Dump, Format};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// Print the k-mers, sequences or spectrum of any phase's file
+#[derive(clap::Parser)]
+#[command(name = "obi-dump", version, after_help = EXAMPLES)]
+struct Args {
+    /// Files of one phase, or folders of them [default: standard input]
+    files: Vec<PathBuf>,
+    /// What to print
+    #[arg(long, default_value = "kmers")]
+    format: Format,
+    /// Print only this sample of an index
+    #[arg(long, value_name = "NAME")]
+    sample: Option<String>,
+    /// Where to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    run: RunFlags,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  obi-dump reads.obi | head
+  obi-dump --format histo counted/ > reads.histo
+  obi-build genome.fa -p 0 --until unitig | obi-dump --format gfa > genome.gfa";
+
+fn main() -> ExitCode {
+    cli::main(|args: Args| {
+        args.run.execute("obi-dump", |_| {
+            Ok(Dump {
+                sources: Source::resolve(&args.files, None)?,
+                format: args.format,
+                sample: args.sample,
+                output: args.output,
+            })
+        })
+    })
+}

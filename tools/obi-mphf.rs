@@ -1,0 +1,25 @@
+use obi::cli::{self, IndexFlags, ParamsFlag, RunFlags, SectionFlags};
+use std::process::ExitCode;
+
+/// Turn the unitigs of a .utg file into their partitions of the index
+#[derive(clap::Parser)]
+#[command(name = "obi-mphf", version, after_help = EXAMPLES)]
+struct Args {
+    #[command(flatten)]
+    files: SectionFlags,
+    #[command(flatten)]
+    params: ParamsFlag,
+    #[command(flatten)]
+    index: IndexFlags,
+    #[command(flatten)]
+    run: RunFlags,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  obi-mphf part_00003.utg --sample soil -o index/
+  obi-mphf reads.utg --evidence approx --no-counts -o reads.obi";
+
+fn main() -> ExitCode {
+    cli::main(|args: Args| args.run.execute("obi-mphf", |_| args.files.job(args.index.mphf(&args.params.read()?)?)))
+}

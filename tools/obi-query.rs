@@ -1,0 +1,91 @@
+use obi::cli::{self, RunFlags, SequenceFlags};
+use obi::index::set::PartitionSet;
+use obi::phase::query::{CHUNK_BYTES, Filter, Format, Pairing, Query};
+use obi::runtime::Resources;
+use obi::{Error, Result};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// Look up the k-mers of sequences in an index, or filter reads by them
+#[derive(clap::Parser)]
+#[command(name = "obi-query", version, after_help = EXAMPLES)]
+#[command(group = clap::ArgGroup::new("sorted").multiple(true))]
+struct Args {
+    /// The index: a file, or a folder of its partitions
+    #[arg(short, long, value_name = "INDEX", required = true)]
+    index: Vec<PathBuf>,
+    #[command(flatten)]
+    sequences: SequenceFlags,
+    /// Look up these k-mers in place of sequences
+    #[arg(long, num_args = 1.., value_delimiter = ',', conflicts_with_all = ["sequences", "inputs_from", "paired", "interleaved"])]
+    kmer: Vec<String>,
+    /// How to print the results
+    #[arg(long, default_value = "tsv")]
+    format: Format,
+    /// Add the count at each position to jsonl: 0 for a miss, null where there is no k-mer
+    #[arg(long)]
+    detail: bool,
+    /// Where to write the results [default: standard output, unless reads go there]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write the reads that match the index, compressed as the name says; give it twice for a file a mate
+    #[arg(long, value_name = "FILE", help_heading = "Read filtering", group = "sorted")]
+    keep: Vec<PathBuf>,
+    /// Write the reads that do not match, in the same way
+    #[arg(long, value_name = "FILE", help_heading = "Read filtering", group = "sorted")]
+    discard: Vec<PathBuf>,
+    /// A read matches if it has at least this many hits
+    #[arg(long, value_name = "N", default_value = "1", help_heading = "Read filtering", requires = "sorted")]
+    min_hits: u64,
+    /// And if at least this fraction of its k-mers are hits
+    #[arg(long, value_name = "F", default_value = "0", help_heading = "Read filtering", requires = "sorted")]
+    min_fraction: f64,
+    /// The files go two by two as mates; a pair matches if either mate does
+    #[arg(long, help_heading = "Read filtering")]
+    paired: bool,
+    /// Each record is followed by its mate
+    #[arg(long, conflicts_with = "paired", help_heading = "Read filtering")]
+    interleaved: bool,
+    #[command(flatten)]
+    run: RunFlags,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  obi-query -i genome.obi reads.fq.gz > hits.tsv
+  obi-query -i genome.obi --kmer GATTACAGATTACAGATTACAGATTACAGAT
+  obi-query -i host.obi --paired r_1.fq.gz r_2.fq.gz --min-fraction 0.3 --discard clean_1.fq.gz --discard clean_2.fq.gz";
+
+fn main() -> ExitCode {
+    cli::main(|args: Args| args.run.execute("obi-query", |resources| query(&args, resources)))
+}
+
+fn query(args: &Args, resources: &Resources) -> Result<Query> {
+    let pairing = match (args.paired, args.interleaved) {
+        (true, _) => Pairing::Files,
+        (_, true) => Pairing::Interleaved,
+        _ => Pairing::Single,
+    };
+    let (keep, discard) = (args.keep.clone(), args.discard.clone());
+    let filter = Filter { keep, discard, min_hits: args.min_hits, min_fraction: args.min_fraction }.checked(pairing)?;
+    if args.detail && args.format != Format::Jsonl {
+        return Err(Error::usage("--detail needs --format jsonl"));
+    }
+    let index = PartitionSet::open(&args.index, true, &resources.tmp_dir)?;
+    let inputs =
+        if args.kmer.is_empty() { args.sequences.inputs()? } else { vec![Query::kmers_as_input(&args.kmer, &index)?] };
+    if args.paired && inputs.len() % 2 == 1 {
+        return Err(Error::usage("--paired needs the files two by two; for mates in one file use --interleaved"));
+    }
+    let table = args.output.clone().or_else(|| filter.files().all(|path| path != "-").then(|| "-".into()));
+    Ok(Query {
+        index,
+        inputs,
+        pairing,
+        format: args.format,
+        detail: args.detail,
+        table,
+        filter,
+        chunk_bytes: CHUNK_BYTES,
+    })
+}
