@@ -40,6 +40,10 @@ impl Partition {
         self.layers.iter().map(|layer| layer.entry)
     }
 
+    pub fn layer(&self, number: usize) -> LayerEntry {
+        self.layers[number].entry
+    }
+
     pub fn kmers(&self) -> u64 {
         self.layers().map(|layer| layer.kmers).sum()
     }

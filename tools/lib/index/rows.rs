@@ -9,7 +9,8 @@ use crate::format::varint;
 use crate::kmer::bits::Packed;
 use crate::kmer::simd::prefetch;
 use crate::kmer::word::Bases;
-use std::collections::HashMap;
+use foldhash::HashMap;
+use xxhash_rust::xxh3::xxh3_64;
 
 pub struct Rows<'a> {
     /// For each 32 k-mers, a word: a bit for each that starts a run, below the number of runs before them.
@@ -63,18 +64,12 @@ impl<'a> Rows<'a> {
     /// Takes an id for each k-mer. `cells` appends the samples and counts of an id, in order of sample.
     pub fn encode(ids: &[u64], counts: bool, cells: impl Fn(u64, &mut Vec<(u32, u64)>)) -> Vec<u8> {
         let (mut starts, mut runs, mut table) = (vec![0u64; ids.len().div_ceil(32)], Vec::new(), Vec::new());
-        let (mut places, mut row) = (HashMap::<_, _, foldhash::fast::FixedState>::default(), Vec::new());
-        for (number, &id) in ids.iter().enumerate() {
-            if number % 32 == 0 {
-                starts[number / 32] = (runs.len() as u64) << 32;
-            }
-            if number > 0 && id == ids[number - 1] {
-                continue;
-            }
-            starts[number / 32] |= 1 << (number % 32);
-            runs.push(*places.entry(id).or_insert_with(|| {
-                let (place, mut next_sample) = (table.len() as u64, 0);
-                cells(id, &mut row);
+        let (mut by_id, mut by_hash) = (HashMap::default(), HashMap::default());
+        let (mut row, mut number) = (Vec::new(), 0);
+        for same in ids.chunk_by(|a, b| a == b) {
+            let place = *by_id.entry(same[0]).or_insert_with(|| {
+                let (end, mut next_sample) = (table.len(), 0);
+                cells(same[0], &mut row);
                 varint::put(row.len() as u64, &mut table);
                 for (sample, count) in row.drain(..) {
                     varint::put((sample - std::mem::replace(&mut next_sample, sample + 1)).into(), &mut table);
@@ -82,8 +77,23 @@ impl<'a> Rows<'a> {
                         varint::put(count, &mut table);
                     }
                 }
-                place
-            }));
+                // Two ids may stand for the same row.
+                let earlier = *by_hash.entry(xxh3_64(&table[end..])).or_insert(end);
+                if earlier < end && table[earlier..].starts_with(&table[end..]) {
+                    table.truncate(end);
+                    return earlier as u64;
+                }
+                end as u64
+            });
+            if runs.last() != Some(&place) {
+                starts[number / 32] |= 1 << (number % 32);
+                runs.push(place);
+            }
+            number += same.len();
+        }
+        let mut before = 0;
+        for word in &mut starts {
+            (*word, before) = (*word | before << 32, before + u64::from(word.count_ones()));
         }
         let count = runs.len() as u64;
         parts::join(&[count], &[bytemuck::cast_slice(&starts), &Packed::encode(runs, table.len() as u64), &table])

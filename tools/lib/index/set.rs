@@ -20,7 +20,7 @@ pub struct PartitionSet {
     pub layers: usize,
     /// The files or folders that were named, for messages.
     pub name: String,
-    pub sources: Vec<Source>,
+    sources: Vec<Source>,
 }
 
 impl PartitionSet {
@@ -72,6 +72,10 @@ impl PartitionSet {
             ))),
         };
         range.overlapping(self.params.partition_bits).map(find).collect()
+    }
+
+    pub fn paths(&self) -> Vec<&Path> {
+        Source::paths(&self.sources)
     }
 
     pub fn kmers(&self) -> u64 {

@@ -103,7 +103,7 @@ pub trait Bases:
 }
 
 /// The integer that holds one k-mer: `u64` up to k = 31, and `u128` up to k = 63.
-pub trait Word: Bases + Pod {
+pub trait Word: Bases + Pod + std::hash::Hash {
     /// Holds a super-k-mer, which has fewer than 2k bases.
     type Wide: Bases;
 

@@ -6,12 +6,16 @@ pub mod build;
 pub mod compact;
 pub mod count;
 pub mod derep;
+pub mod distance;
 pub mod dump;
 pub mod info;
+pub mod merge;
 pub mod mphf;
 pub mod partitionwise;
 pub mod query;
+mod regroup;
 pub mod scatter;
+pub mod select;
 pub mod unitig;
 
 use crate::Result;

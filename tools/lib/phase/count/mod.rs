@@ -22,16 +22,18 @@ use crate::runtime::output::Output;
 use crate::runtime::report::Plan;
 use std::path::{Path, PathBuf};
 
+type InMemory = dyn FnMut(&Block) -> Result<Block> + Send;
+
 /// One thread's means to count.
 pub struct Counter {
     scheme: Scheme,
     tmp_dir: PathBuf,
-    tables: Box<dyn FnMut(&Block) -> Result<Block> + Send>,
+    tables: Box<InMemory>,
 }
 
 impl Counter {
     pub fn new(scheme: Scheme, resources: &Resources) -> Self {
-        let tables: Box<dyn FnMut(&Block) -> Result<Block> + Send> = with_word!(scheme.k(), W => {
+        let tables: Box<InMemory> = with_word!(scheme.k(), W => {
             let mut tables = bucket::Tables::<W>::default();
             Box::new(move |block| Simd::chosen().run(#[inline(always)] || tables.count(block, scheme)))
         });

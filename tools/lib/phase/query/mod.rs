@@ -156,11 +156,7 @@ impl Query {
 
 impl Job for Query {
     fn inputs(&self) -> Vec<&Path> {
-        self.inputs
-            .iter()
-            .filter_map(Input::path)
-            .chain(self.index.sources.iter().filter_map(|source| source.path()))
-            .collect()
+        self.inputs.iter().filter_map(Input::path).chain(self.index.paths()).collect()
     }
 
     fn outputs(&self) -> Vec<PathBuf> {

@@ -34,6 +34,9 @@ pub struct Rows<'a> {
     names: Vec<Vec<u8>>,
 }
 
+/// Writes a position and its count.
+type SpellPosition<'a> = dyn Fn(usize, Option<u64>, &mut Vec<u8>) + Sync + 'a;
+
 /// Text on its way out.
 pub struct Text<'a> {
     pub bytes: Vec<u8>,
@@ -172,7 +175,7 @@ impl<'a> Rows<'a> {
         sequence: &[u8],
         scanner: &mut Scanner<'a>,
         text: &mut Text<'_>,
-        spell: &(dyn Fn(usize, Option<u64>, &mut Vec<u8>) + Sync),
+        spell: &SpellPosition<'_>,
     ) -> Result<()> {
         let write = |page: Range<usize>, scanner: &mut Scanner<'a>, out: &mut Vec<u8>| {
             let mut counts = vec![None; page.len()];

@@ -109,7 +109,7 @@ impl<'a> Graph<'a> {
             for index in stretch {
                 let (Some(&a), Some(&b)) = (meetings.get(index), meetings.get(index + 1)) else { break };
                 let alone = node(index.wrapping_sub(1)) != node(index) && node(index + 2) != node(index);
-                if alone && (a.node ^ b.node) == W::from_u64(1) && b.end != NO_END {
+                if alone && (a.node ^ b.node) == W::from_u64(1) {
                     links[a.end as usize].store(b.end, Relaxed);
                     links[b.end as usize].store(a.end, Relaxed);
                 }
