@@ -1,1 +1,26 @@
-//! The FM-index.
+//! The FM-index, which says where in a reference a pattern occurs.
+//!
+//! The text is the reference's runs of ACGT, its *pieces*, each closed by a separator. A *row* is a suffix of that
+//! text in sorted order. No pattern holds a separator, so no match crosses an N or a record's end.
+
+mod backing;
+mod build;
+mod bwt;
+mod degenerate;
+pub mod file;
+mod index;
+mod line;
+mod locate;
+mod pattern;
+mod reference;
+mod search;
+#[cfg(test)]
+mod tests;
+
+pub use backing::{Backing, InMemory};
+pub use build::{DEFAULT_SAMPLE_RATE, MAX_SAMPLE_RATE, Recipe};
+pub use bwt::Interval;
+pub use degenerate::Frontier;
+pub use index::{FmIndex, LOOKUP_BYTES, Place};
+pub use pattern::{Patterns, Strand, is_iupac};
+pub use reference::{Census, Reference};

@@ -1,0 +1,90 @@
+//! The arrays that make up an index, and where their bytes come from.
+
+use crate::{Error, Result};
+use bytemuck::Pod;
+use memmap2::MmapMut;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+
+/// An array of the index. Its number is its key in a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Array {
+    Shape,
+    Superblocks,
+    Lines,
+    Samples,
+    Separators,
+    Pieces,
+    NameEnds,
+    Names,
+}
+
+impl Array {
+    pub const ALL: [Self; 8] = [
+        Self::Shape,
+        Self::Superblocks,
+        Self::Lines,
+        Self::Samples,
+        Self::Separators,
+        Self::Pieces,
+        Self::NameEnds,
+        Self::Names,
+    ];
+}
+
+/// A store of the arrays. Everything else about an index is the same for every backing.
+pub trait Backing: Sync {
+    /// The bytes of an array, aligned to a cache line.
+    fn fetch(&self, array: Array) -> &[u8];
+}
+
+/// The arrays of an index that was just built, in the order of [`Array::ALL`].
+pub struct InMemory(pub(super) [Pages<u8>; Array::ALL.len()]);
+
+impl Backing for InMemory {
+    fn fetch(&self, array: Array) -> &[u8] {
+        &self.0[array as usize]
+    }
+}
+
+/// An array on pages of its own: aligned as in a mapped file, and taking no memory until it is written.
+pub struct Pages<T> {
+    map: MmapMut,
+    bytes: usize,
+    item: PhantomData<T>,
+}
+
+impl<T: Pod> Pages<T> {
+    pub fn zeroed(len: usize) -> Result<Self> {
+        let bytes = len * size_of::<T>();
+        let map = MmapMut::map_anon(bytes.max(1)).map_err(|_| {
+            Error::memory(format!("the system refused {} MiB of memory; use a larger machine", bytes >> 20))
+        })?;
+        Ok(Self { map, bytes, item: PhantomData })
+    }
+
+    /// A copy of the bytes of `items`.
+    pub fn of(items: &[T]) -> Result<Pages<u8>> {
+        let mut pages = Self::zeroed(items.len())?;
+        pages.copy_from_slice(items);
+        Ok(pages.into_bytes())
+    }
+
+    pub fn into_bytes(self) -> Pages<u8> {
+        Pages { map: self.map, bytes: self.bytes, item: PhantomData }
+    }
+}
+
+impl<T: Pod> Deref for Pages<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        bytemuck::cast_slice(&self.map[..self.bytes])
+    }
+}
+
+impl<T: Pod> DerefMut for Pages<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(&mut self.map[..self.bytes])
+    }
+}

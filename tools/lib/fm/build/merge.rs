@@ -1,0 +1,170 @@
+//! Sorts the two halves of a text apart, and merges their rows.
+//!
+//! A backward search of the right half through the left half's BWT gives the rank of each right suffix among the left
+//! rows. That says how many right rows go into the *gap* before each left row, and they go there in their own order.
+
+use super::cut::Cut;
+use super::encoder::Encoder;
+use super::sort::{RIGHT, SURPLUS, Sorted, sort};
+use crate::Result;
+use crate::fm::bwt::{Bwt, Shape, advance};
+use crate::fm::reference::SEPARATOR;
+use crate::kmer::simd::{Simd, prefetch};
+use crate::runtime::Spread;
+use std::sync::atomic::{AtomicU8, Ordering};
+
+/// The search of the right half runs as this many stretches at once on a thread, to hide the wait for memory.
+const LANES: usize = 32;
+
+/// A stretch starts from a binary search, which is slow in a long repeat, so there are never more than this.
+const MAX_STRETCHES: usize = 8 * LANES;
+
+/// The memory of the gaps and of the left half's own index.
+pub fn bytes(left_rows: u64, pieces: u64) -> u64 {
+    left_rows + left_rows / 2 + left_rows / 16 + 16 * pieces
+}
+
+pub fn sort_and_merge(
+    text: &[u8],
+    cut: Cut,
+    sample_rate: u64,
+    in_turn: bool,
+    threads: usize,
+    encoder: &mut Encoder,
+) -> Result<()> {
+    let stretches = (threads * LANES).min(MAX_STRETCHES);
+    let stretch = (text.len() - cut.at).div_ceil(stretches);
+    let ends: Vec<usize> = (cut.at..text.len()).step_by(stretch).map(|at| text.len().min(at + stretch)).collect();
+    let left = || sort(text, 0..cut.left_len(), cut.at, sample_rate, &ends);
+    let right = || sort(text, cut.at..text.len(), text.len(), sample_rate, &[]);
+    let (left, right) = if in_turn || threads == 1 { (left(), right()) } else { rayon::join(left, right) };
+    let (left, right) = (left?, right?);
+
+    let spread = if threads > 1 { Spread::Pool } else { Spread::OneThread };
+    let starts = (cut.at..).step_by(stretch);
+    let lanes = starts.zip(&ends).zip(&left.ranks).map(|((start, &end), &rank)| Lane { rest: &text[start..end], rank });
+    let gaps = Gaps::count(&left, text[cut.left_len() - 1], &mut lanes.collect::<Vec<_>>(), spread)?;
+    interleave(&left, &right, gaps, encoder);
+    Ok(())
+}
+
+/// A stretch of the right half, and the rank of the suffix that follows it.
+struct Lane<'a> {
+    rest: &'a [u8],
+    rank: u64,
+}
+
+/// How many right rows come before each left row, and after the last.
+struct Gaps {
+    low_bytes: Vec<AtomicU8>,
+    /// A row for each time that its byte wrapped, in order.
+    carries: Vec<u64>,
+}
+
+impl Gaps {
+    fn count(left: &Sorted, last_symbol: u8, lanes: &mut [Lane], spread: Spread) -> Result<Self> {
+        let rows = left.symbols().len();
+        // Only ranks are asked of this index, so its samples are blank and its rate is one that gives them no bits.
+        let mut index = Encoder::new(Shape { rows: rows as u64, sample_rate: u64::MAX })?;
+        index.push(left.symbols(), |_| 0);
+        let ranker = Ranker { bwt: index.bwt(), first_row: left.first_row, last_symbol };
+        let low_bytes: Vec<AtomicU8> = std::iter::repeat_with(AtomicU8::default).take(rows + 1).collect();
+        let search = |lanes: &mut [Lane]| {
+            Simd::chosen().run(
+                #[inline(always)]
+                || ranker.search(lanes, &low_bytes),
+            )
+        };
+        let mut carries = spread.map(lanes.chunks_mut(LANES).collect(), search).concat();
+        carries.sort_unstable();
+        Ok(Self { low_bytes, carries })
+    }
+}
+
+struct Ranker<'a> {
+    bwt: Bwt<'a>,
+    first_row: u64,
+    last_symbol: u8,
+}
+
+impl Ranker<'_> {
+    /// The rank of a suffix that starts with `symbol`, from the rank of the suffix after it.
+    #[inline(always)]
+    fn rank(&self, symbol: u8, after: u64) -> u64 {
+        // The left half's last symbol is in no row of its BWT, and its first row has a separator that is not in it.
+        let last = u64::from(symbol >= self.last_symbol);
+        if symbol != SEPARATOR {
+            return self.bwt.lf(symbol.into(), after) + last;
+        }
+        let later = |base| self.bwt.lf(base, self.bwt.shape.rows) - self.bwt.lf(base, after);
+        after + (0..4).map(later).sum::<u64>() + last - u64::from(self.first_row < after)
+    }
+
+    /// Adds the suffixes of `lanes` to `gaps`, and returns the carries.
+    #[inline(always)]
+    fn search(&self, mut lanes: &mut [Lane], gaps: &[AtomicU8]) -> Vec<u64> {
+        let mut carries = Vec::new();
+        // Only the last stretch can be shorter than the others.
+        while let Some(steps) = lanes.last().map(|lane| lane.rest.len()) {
+            for _ in 0..steps {
+                advance(
+                    lanes,
+                    #[inline(always)]
+                    |lane| lane.rank = self.rank(*lane.rest.split_off_last().expect("a step is left"), lane.rank),
+                    #[inline(always)]
+                    |lane| {
+                        self.bwt.prefetch(lane.rank);
+                        prefetch(gaps, lane.rank as usize);
+                    },
+                );
+                for lane in &*lanes {
+                    if gaps[lane.rank as usize].fetch_add(1, Ordering::Relaxed) == u8::MAX {
+                        carries.push(lane.rank);
+                    }
+                }
+            }
+            lanes.split_off_last_mut();
+        }
+        carries
+    }
+}
+
+fn interleave(left: &Sorted, right: &Sorted, gaps: Gaps, encoder: &mut Encoder) {
+    const BUFFER: usize = 1 << 14;
+    /// Most gaps are short, and copying a fixed length spares a branch that would be as good as random.
+    const SHORT: usize = 16;
+
+    let mut positions = [left.positions.iter(), right.positions.iter()];
+    let mut flush = |merged: &mut [u8], len: usize| {
+        let side = |symbol: u8| usize::from(symbol & RIGHT != 0);
+        let position = |symbol| *positions[side(symbol)].next().expect("each flagged row has a position");
+        let taken = encoder.push(&merged[..len], position);
+        merged.copy_within(taken..len, 0);
+        len - taken
+    };
+    let (mut merged, mut len) = (vec![0; 2 * BUFFER], 0);
+    let (left, mut right, mut carries) = (left.symbols(), right.symbols(), &gaps.carries[..]);
+    // The encoder ends the text at its last row, so the buffer is only flushed to make room for another.
+    for (row, gap) in gaps.low_bytes.into_iter().enumerate() {
+        let mut gap = usize::from(gap.into_inner());
+        while carries.first() == Some(&(row as u64)) {
+            (gap, carries) = (gap + 256, &carries[1..]);
+        }
+        let symbol = left.get(row).copied().unwrap_or(SURPLUS);
+        if gap <= SHORT && len < BUFFER && right.len() >= SHORT {
+            merged[len..len + SHORT].copy_from_slice(&right[..SHORT]);
+            merged[len + gap] = symbol;
+            len += gap + usize::from(symbol & SURPLUS == 0);
+        } else {
+            for run in right[..gap].chunks(BUFFER / 2).chain((symbol & SURPLUS == 0).then_some(&[symbol][..])) {
+                if len >= BUFFER {
+                    len = flush(&mut merged, len);
+                }
+                merged[len..len + run.len()].copy_from_slice(run);
+                len += run.len();
+            }
+        }
+        right = &right[gap..];
+    }
+    flush(&mut merged, len);
+}

@@ -1,0 +1,99 @@
+//! Builds the arrays of an index.
+//!
+//! libsais sorts on one thread, and its suffix array is most of the memory. So the text is cut in two where that can
+//! be done safely, the halves are sorted apart, and their rows are merged. The bytes are the same either way.
+
+mod cut;
+mod encoder;
+mod merge;
+mod sort;
+
+pub(super) use cut::Cut;
+pub(super) use encoder::Encoder;
+#[cfg(test)]
+pub(super) use sort::{SAMPLED, sort_with};
+
+use super::backing::{InMemory, Pages};
+use super::bwt::{Separator, Shape};
+use super::line::{Line, Superblock};
+use super::reference::{Census, Piece, Reference};
+use crate::{Error, Result};
+
+/// A row or a position must fit 40 bits, as in the lookup table.
+pub const MAX_ROWS: u64 = (1 << 40) - 1;
+
+pub const DEFAULT_SAMPLE_RATE: u32 = 16;
+pub const MAX_SAMPLE_RATE: u32 = 1 << 16;
+
+/// How the index of one reference will be built.
+#[derive(Clone, Copy, Debug)]
+pub struct Recipe {
+    census: Census,
+    shape: Shape,
+    pub(super) cut: Option<Cut>,
+    pub(super) in_turn: bool,
+}
+
+impl Recipe {
+    /// Keeps one text position in `sample_rate`. A reference that was only counted is taken to have no cut.
+    pub fn new(reference: &Reference, sample_rate: u32) -> Result<Self> {
+        Ok(Self { cut: Cut::find(reference.text()), ..Self::uncut(reference.census(), sample_rate)? })
+    }
+
+    pub(super) fn uncut(census: Census, sample_rate: u32) -> Result<Self> {
+        if !(1..=MAX_SAMPLE_RATE).contains(&sample_rate) {
+            return Err(Error::usage(format!("the sample rate must be from 1 to {MAX_SAMPLE_RATE}")));
+        }
+        if census.rows() > MAX_ROWS {
+            return Err(Error::failure("an FM-index holds fewer than 2^40 bases; split the reference"));
+        }
+        let shape = Shape { rows: census.rows(), sample_rate: sample_rate.into() };
+        Ok(Self { census, shape, cut: None, in_turn: false })
+    }
+
+    /// Sorts the halves one after the other, which is slower and takes less memory.
+    pub fn in_turn(self) -> Self {
+        Self { in_turn: true, ..self }
+    }
+
+    /// The size of the arrays.
+    pub fn index_bytes(&self) -> u64 {
+        let Self { census, shape, .. } = self;
+        let lines = shape.lines() * size_of::<Line>() + shape.superblocks() * size_of::<Superblock>();
+        let per_piece = (size_of::<Separator>() + size_of::<Piece>()) as u64;
+        (size_of::<Shape>() + lines + shape.sample_bytes()) as u64
+            + census.pieces * per_piece
+            + census.records * 8
+            + census.name_bytes
+    }
+
+    /// The most that [`Recipe::build`] holds at once, the reference included.
+    pub fn peak_bytes(&self) -> u64 {
+        let rows = self.shape.rows;
+        let halves = self.cut.map(|cut| [cut.left_len() as u64, rows - cut.at as u64]);
+        let sorting = match halves {
+            None => sort::suffix_bytes(rows),
+            Some([left, right]) if self.in_turn => sort::suffix_bytes(left).max(left + sort::suffix_bytes(right)),
+            Some([left, right]) => sort::suffix_bytes(left) + sort::suffix_bytes(right),
+        };
+        let merging = halves.map_or(0, |[left, _]| merge::bytes(left, self.census.pieces));
+        let positions = 8 * (rows.div_ceil(self.shape.sample_rate) + self.census.pieces);
+        self.census.bytes() + positions + sorting.max(rows + merging + self.index_bytes())
+    }
+
+    /// More than one of `threads` are those of the rayon pool.
+    pub fn build(&self, reference: Reference, threads: usize) -> Result<InMemory> {
+        let content = reference.finish().ok_or_else(|| Error::failure("the reference was counted but not kept"))?;
+        let (text, sample_rate) = (&content.text, self.shape.sample_rate);
+        let mut encoder = Encoder::new(self.shape)?;
+        if let Some(cut) = self.cut {
+            merge::sort_and_merge(text, cut, sample_rate, self.in_turn, threads, &mut encoder)?;
+        } else {
+            let whole = sort::sort(text, 0..text.len(), text.len(), sample_rate, &[])?;
+            let mut positions = whole.positions.iter();
+            encoder.push(whole.symbols(), |_| *positions.next().expect("each flagged row has a position"));
+        }
+        let places = [Pages::of(&content.pieces)?, Pages::of(&content.name_ends)?, Pages::of(&content.names)?];
+        encoder.finish(places)
+    }
+}

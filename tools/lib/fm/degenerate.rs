@@ -1,0 +1,86 @@
+//! Backward search for a pattern with IUPAC codes, which follows every spelling that the reference holds.
+
+use super::bwt::{Bwt, Interval};
+use super::pattern::{Strand, bases_of};
+use super::search::AHEAD;
+use crate::kmer::simd::Simd;
+
+/// A pattern is too ambiguous if it has more intervals than this at once,
+const MAX_INTERVALS: usize = 1 << 19;
+
+/// or takes this many steps more than a plain pattern of its length.
+const MAX_STEPS: usize = 1 << 25;
+
+/// The intervals of each strand so far, in the order of their rows, and room for the next.
+#[derive(Default)]
+pub struct Frontier {
+    strands: [Vec<Interval>; 2],
+    next: Vec<Interval>,
+}
+
+impl Frontier {
+    /// The most memory that one takes.
+    pub const BYTES: u64 = (3 * MAX_INTERVALS * size_of::<Interval>()) as u64;
+}
+
+pub fn search<'f>(simd: Simd, bwt: Bwt, letters: &[u8], frontier: &'f mut Frontier) -> Option<[&'f [Interval]; 2]> {
+    // Nothing but N would list the whole reference, which is never what a failed read was meant to ask.
+    if letters.iter().all(|&letter| bases_of(letter) == 0b1111) {
+        return None;
+    }
+    for (strand, current) in Strand::BOTH.into_iter().zip(&mut frontier.strands) {
+        search_strand(simd, bwt, letters, strand, current, &mut frontier.next)?;
+    }
+    Some(frontier.strands.each_ref().map(Vec::as_slice))
+}
+
+fn search_strand(
+    simd: Simd,
+    bwt: Bwt,
+    letters: &[u8],
+    strand: Strand,
+    current: &mut Vec<Interval>,
+    next: &mut Vec<Interval>,
+) -> Option<()> {
+    current.clear();
+    current.push(bwt.all_rows());
+    let mut steps_left = MAX_STEPS + letters.len();
+    simd.run(
+        #[inline(always)]
+        || {
+            for done in 0..letters.len() {
+                let bases = match strand {
+                    Strand::Forward => bases_of(letters[letters.len() - 1 - done]),
+                    Strand::Reverse => bases_of(letters[done]).reverse_bits() >> 4,
+                };
+                steps_left = steps_left.checked_sub(current.len() * bases.count_ones() as usize)?;
+                step(bwt, bases, current, next)?;
+                std::mem::swap(current, next);
+                if current.is_empty() {
+                    break;
+                }
+            }
+            Some(())
+        },
+    )
+}
+
+#[inline(always)]
+fn step(bwt: Bwt, bases: u8, current: &[Interval], next: &mut Vec<Interval>) -> Option<()> {
+    next.clear();
+    for base in (0..4).filter(|base| bases >> base & 1 == 1) {
+        for (at, &rows) in current.iter().enumerate() {
+            bwt.prefetch(current.get(at + AHEAD).map_or(0, |rows| rows.start));
+            let rows = bwt.extend(base, rows);
+            let full = next.len() == MAX_INTERVALS;
+            match next.last_mut() {
+                _ if rows.is_empty() => {}
+                // Joining neighbours keeps a run of N at the end of a pattern to a few intervals.
+                Some(last) if last.end == rows.start => last.end = rows.end,
+                _ if full => return None,
+                _ => next.push(rows),
+            }
+        }
+    }
+    Some(())
+}

@@ -1,0 +1,89 @@
+//! Patterns: their letters, and the batch that is searched at once.
+
+use crate::{Error, Result};
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Strand {
+    Forward,
+    Reverse,
+}
+
+impl Strand {
+    pub const BOTH: [Self; 2] = [Self::Forward, Self::Reverse];
+}
+
+/// 0 to 3 for A, C, G and T or U, in either case.
+#[inline(always)]
+pub fn base_of(letter: u8) -> u8 {
+    (letter >> 1 ^ letter >> 2) & 3
+}
+
+#[inline(always)]
+pub fn is_base(letter: u8) -> bool {
+    let upper = letter & !0x20;
+    (upper == b'A') | (upper == b'C') | (upper == b'G') | (upper | 1 == b'U')
+}
+
+/// Whether every letter is one base. It has no early exit, so that it compiles to vector code.
+#[inline(always)]
+pub fn all_bases(letters: &[u8]) -> bool {
+    letters.iter().fold(0, |others, &letter| others | u8::from(!is_base(letter))) == 0
+}
+
+/// The bases that an IUPAC code stands for, a bit each from A up; none for any other byte.
+pub fn bases_of(letter: u8) -> u8 {
+    let upper = if letter | 0x20 == b'u' { b'T' } else { letter.to_ascii_uppercase() };
+    b"ACMGRSVTWYHKDBN".iter().position(|&code| code == upper).map_or(0, |at| at as u8 + 1)
+}
+
+pub fn is_iupac(letter: u8) -> bool {
+    bases_of(letter) != 0
+}
+
+/// A batch of patterns, end to end.
+#[derive(Default)]
+pub struct Patterns {
+    pub(super) letters: Vec<u8>,
+    pub(super) spans: Vec<Span>,
+}
+
+pub(super) struct Span {
+    pub range: Range<usize>,
+    pub degenerate: bool,
+}
+
+impl Patterns {
+    pub fn push(&mut self, letters: &[u8]) -> Result<()> {
+        let degenerate = !all_bases(letters);
+        if degenerate && let Some(at) = letters.iter().position(|&letter| !is_iupac(letter)) {
+            let letter = letters[at].escape_ascii();
+            return Err(Error::failure(format!("letter {} is '{letter}', which is no IUPAC base code", at + 1)));
+        }
+        self.spans.push(Span { range: self.letters.len()..self.letters.len() + letters.len(), degenerate });
+        self.letters.extend_from_slice(letters);
+        Ok(())
+    }
+
+    pub fn clear(&mut self) {
+        self.letters.clear();
+        self.spans.clear();
+    }
+
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.spans.is_empty()
+    }
+
+    pub fn letters(&self, pattern: usize) -> &[u8] {
+        &self.letters[self.spans[pattern].range.clone()]
+    }
+
+    /// Whether a letter of the pattern stands for several bases.
+    pub fn is_degenerate(&self, pattern: usize) -> bool {
+        self.spans[pattern].degenerate
+    }
+}
