@@ -112,6 +112,19 @@ pub struct Layout {
     pub window: u8,
 }
 
+impl Layout {
+    /// The share of absent k-mers that are hits. With a window it is a little above 2^−bz, as a k-mer may stand
+    /// anywhere in the run.
+    pub fn false_positive_rate(&self) -> f64 {
+        let (one, window) = (0.5f64.powi(self.fingerprint_bits.into()), i32::from(self.window));
+        if self.evidence == Evidence::Approx {
+            one.powi(window) * (1.0 + f64::from(window - 1) * (1.0 - one))
+        } else {
+            0.0
+        }
+    }
+}
+
 /// Everything that decides a file's bytes but the data. Each phase fills in its own and passes the rest on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Params {

@@ -31,11 +31,11 @@ impl<'a> Perfect<'a> {
     /// `pieces` must hold at least one k-mer.
     pub fn encode<W: Word>(pieces: &[SuperKmer<W>], scheme: Scheme) -> Result<Vec<u8>> {
         let mut keys = Vec::with_capacity(pieces.iter().map(|piece| piece.span.kmers as usize).sum());
-        // With few slots, a full table can leave a bucket no pilot, and ptr_hash then prints to standard error.
-        let params = match keys.capacity() {
-            0..2048 => PtrHashParams { alpha: 0.5, lambda: 2.0, ..PtrHashParams::default_fast() },
-            _ => PtrHashParams::default_fast(),
-        };
+        // With few slots to spare, or an even number of them, a bucket can find no pilot, and ptr_hash then prints to
+        // standard error.
+        let (count, slots) = (keys.capacity(), (keys.capacity() * 101 / 100 + 24) | 1);
+        let (alpha, lambda) = (count as f64 / (slots as f64 + 0.5), if count < 2048 { 2.0 } else { 3.0 });
+        let params = PtrHashParams { alpha, lambda, ..PtrHashParams::default_fast() };
         for seed in 0..4 {
             keys.clear();
             keys.extend(pieces.iter().flat_map(|piece| piece.kmers(scheme)).map(|kmer| key(kmer, seed)));

@@ -4,7 +4,7 @@ use super::finder::{BATCH, Finder};
 use super::set::PartitionSet;
 use super::shard::Shard;
 use crate::Result;
-use crate::kmer::simd::Simd;
+use crate::kmer::simd::with_bit_instructions;
 use crate::kmer::splitter::{PAGE_BASES, Splitter};
 use crate::kmer::superkmer::SuperKmer;
 use crate::kmer::word::{Word, with_word};
@@ -50,7 +50,7 @@ impl<'a> Scanner<'a> {
         let mut all = Vec::new();
         let mut give =
             |hits: &[Hit<'a>]| if margin > 0 { all.extend_from_slice(hits) } else { take(Hits { hits, origin }) };
-        with_word!(k, W => Simd::chosen().run(#[inline(always)] || self.find::<W>(&mut give)))?;
+        with_word!(k, W => with_bit_instructions(#[inline(always)] || self.find::<W>(&mut give)))?;
         if margin > 0 {
             // Only approximate evidence has a window, and its hits are single k-mers.
             all.sort_unstable_by_key(|hit| hit.position);

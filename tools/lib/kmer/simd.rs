@@ -95,6 +95,18 @@ impl Simd {
     }
 }
 
+/// Runs scalar code with the instructions for shifts, masks and bit counts that come with AVX2, where the CPU has them.
+/// As with [`Simd::run`], only what is inlined into `work` gains.
+#[inline(always)]
+pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
+    // A build for tests is spared the second copy, which doubles its time to compile.
+    #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
+    if Simd::chosen() != Simd::SCALAR {
+        return Simd(Level::Avx2).run(work);
+    }
+    work()
+}
+
 /// Asks for the cache line of `slice[index]`. An index out of range does no harm.
 #[inline(always)]
 pub fn prefetch<T>(slice: &[T], index: usize) {

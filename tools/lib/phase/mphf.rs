@@ -14,7 +14,7 @@ use crate::format::{Block, Header, Params, Phase, Sink};
 use crate::index::counts::Counts;
 use crate::index::draft::{Draft, EncodeValues, SHARD_KMERS};
 use crate::index::manifest::Manifest;
-use crate::kmer::simd::Simd;
+use crate::kmer::simd::{Simd, with_bit_instructions};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
@@ -97,7 +97,7 @@ fn fill<W: Word>(draft: &mut Draft, blocks: &[&Block], params: &Params) -> Resul
             });
             splitter
                 .split_packed(&unitigs.packed[page / 4..unitigs.packed.len().min((page + PAGE_BASES) / 4)], in_page);
-            Simd::chosen().run(
+            with_bit_instructions(
                 #[inline(always)]
                 || {
                     for Placed { superkmer, reversed, .. } in splitter.superkmers::<W>() {

@@ -193,7 +193,8 @@ impl<'a> Driver<'a> {
     }
 }
 
-fn with_waiting(need: u64) -> u64 {
+/// The budget that leaves `need` beside the share for what waits.
+pub fn with_waiting(need: u64) -> u64 {
     (need * WAITING_SHARE).div_ceil(WAITING_SHARE - 1) + 1
 }
 

@@ -12,7 +12,6 @@ use crate::format::writer::{Destination, Target};
 use crate::format::{Params, Phase};
 use crate::kmer::spectrum::Spectrum;
 use crate::runtime::Resources;
-use crate::runtime::memory;
 use crate::runtime::output::Output;
 use crate::runtime::report::{Outcome, Plan};
 use crate::seqio::Input;
@@ -70,8 +69,7 @@ impl Build {
     fn scatter_plan(&self, bytes: Option<u64>, resources: &Resources) -> Plan {
         let room = derep::spool_bytes(resources);
         let (plan, bytes) = (self.feed.plan(&resources.less(room)), bytes.unwrap_or(room));
-        plan.holding(bytes.min(room), plan.least_budget_bytes - memory::baseline())
-            .with_temp_disk(bytes.saturating_sub(room))
+        plan.holding(bytes.min(room), 0).with_temp_disk(bytes.saturating_sub(room))
     }
 }
 

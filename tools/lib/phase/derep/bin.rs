@@ -6,7 +6,7 @@ use crate::format::Emit;
 use crate::format::block::Totals;
 use crate::format::record::{self, Builder};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::simd::Simd;
+use crate::kmer::simd::with_bit_instructions;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::Word;
 use crate::phase::bins::{Bins, SPLIT_BYTES};
@@ -93,7 +93,7 @@ impl<W: Word> Dereplicator<W> {
 
     fn merge(&mut self, bins: &Bins, bin: usize, cutter: &mut Cutter<'_, '_>) -> Result<()> {
         let (table, scheme, mut overflow) = (&mut self.table, self.scheme, None);
-        Simd::chosen().run(
+        with_bit_instructions(
             #[inline(always)]
             || {
                 bins.for_each(

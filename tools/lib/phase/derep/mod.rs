@@ -8,6 +8,7 @@ use super::Step;
 use super::bins::{BIN_BITS, Bins};
 use super::blockwise::Runs;
 use super::count::{Counter, add_to_spectrum};
+use super::partitionwise::with_waiting;
 use crate::error::Context;
 use crate::format::block::Totals;
 use crate::format::reader::Sections;
@@ -32,10 +33,10 @@ const BACKLOG_BYTES: u64 = MIB;
 /// Below this a thread would spend its time on temporary files.
 const LEAST_THREAD_BYTES: u64 = 3 * MIB;
 
-/// How much of a whole input is kept in memory: half of the budget, which leaves the rest to the tables, and to the
-/// other tools of a pipe.
+/// How much of a whole input is kept in memory: half of what the smallest tables leave. The rest is for larger ones,
+/// and for the other tools of a pipe.
 pub fn spool_bytes(resources: &Resources) -> u64 {
-    resources.spare() / 2
+    resources.spare().saturating_sub(16 * MIB) / 2
 }
 
 /// A whole input, grouped into bins.
@@ -67,7 +68,7 @@ impl Schedule {
         with_word!(params.scheme.k(), W => {
             let room = Room::new::<W>(largest, (left / threads as u64).saturating_sub(extra));
             let least = Room::new::<W>(largest, 0).bytes + extra;
-            let plan = Plan::new(threads, held + threads as u64 * (room.bytes + extra), (least + least.min(bytes)) * if kept > 0 { 3 } else { 2 } / 2);
+            let plan = Plan::new(threads, held + threads as u64 * (room.bytes + extra), if kept > 0 { with_waiting(least) } else { least });
             Self { room, plan: plan.with_temp_disk(bytes - held + threads as u64 * room.disk::<W>(largest)) }
         })
     }

@@ -4,7 +4,6 @@ mod verify;
 
 use crate::Result;
 use crate::error::Context;
-use crate::format::header::Evidence;
 use crate::format::reader::Sections;
 use crate::format::roster::Roster;
 use crate::format::source::Source;
@@ -129,11 +128,7 @@ pub fn describe(
         add("bits_per_kmer", json!((kmers > 0).then(|| (800.0 * input.bytes as f64 / kmers as f64).round() / 100.0)));
         add("layers", json!(survey.layers));
         add("samples", json!(manifest.samples.iter().filter(|name| !name.is_empty()).collect::<Vec<_>>()));
-        let (bits, window) = (i32::from(params.layout.fingerprint_bits), i32::from(params.layout.window));
-        add(
-            "false_positive_rate",
-            json!(if params.layout.evidence == Evidence::Approx { 0.5f64.powi(bits * window) } else { 0.0 }),
-        );
+        add("false_positive_rate", json!(params.layout.false_positive_rate()));
     }
     add("verified", json!(checks.verify));
     Ok(facts)

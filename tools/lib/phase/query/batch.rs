@@ -4,7 +4,7 @@ use crate::Result;
 use crate::index::scanner::{self, PAGE_KMERS, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::Values;
-use crate::kmer::simd::Simd;
+use crate::kmer::simd::with_bit_instructions;
 use crate::runtime::Spread;
 use crate::seqio::Chunk;
 use std::ops::Range;
@@ -174,7 +174,7 @@ impl Part {
         let mut record = first;
         for page in scanner::pages(range) {
             scanner.scan(&sequences.bytes, page.clone(), &mut |hits| {
-                Simd::chosen().run(
+                with_bit_instructions(
                     #[inline(always)]
                     || {
                         for (position, hit) in hits.iter() {

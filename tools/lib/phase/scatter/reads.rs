@@ -3,7 +3,7 @@
 use super::{Fed, Feed};
 use crate::Result;
 use crate::format::Params;
-use crate::kmer::simd::Simd;
+use crate::kmer::simd::with_bit_instructions;
 use crate::kmer::splitter::Splitter;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
@@ -105,7 +105,7 @@ fn work<W: Word>(pages: &Pages, params: &Params, mut buffers: Buffers, sink: &Bi
     let (mut page, mut splitter, mut fed) = (Page::default(), params.splitter(), Fed::default());
     while pages.fill(&mut page)? {
         splitter.split(page.bases());
-        Simd::chosen().run(
+        with_bit_instructions(
             #[inline(always)]
             || scatter_page::<W>(&splitter, page.bases().len(), params.scheme, &mut buffers, &mut fed, sink),
         )?;

@@ -7,7 +7,7 @@
 use crate::Result;
 use crate::format::Block;
 use crate::format::record;
-use crate::kmer::simd::{Simd, prefetch};
+use crate::kmer::simd::{prefetch, with_bit_instructions};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
@@ -122,7 +122,7 @@ fn in_batches<W: Word>(
     filter: &Bloom,
     mut each: impl FnMut(&[u64], &[u32]),
 ) -> Result<()> {
-    Simd::chosen().run(
+    with_bit_instructions(
         #[inline(always)]
         || {
             let (mut hashes, mut nodes, mut rest) = ([0; 64 * BATCH], [0; BATCH], &block.payload[..]);

@@ -7,7 +7,7 @@ use super::graph::{End, Graph, NO_END};
 use crate::format::Block;
 use crate::format::record::Counts;
 use crate::format::unitigs::Builder;
-use crate::kmer::simd::{Simd, prefetch};
+use crate::kmer::simd::{prefetch, with_bit_instructions};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
 use crate::runtime::memory::with_huge_pages;
@@ -37,7 +37,7 @@ pub fn starts<W: Word>(graph: &mut Graph<'_>, spread: Spread) -> Vec<Start<W>> {
     let stretches: Vec<_> = (0..count).step_by(1 << 14).map(|start| start..count.min(start + (1 << 14))).collect();
     for stretches in stretches.chunks(if spread == Spread::Pool { 4 * rayon::current_num_threads() } else { 1 }) {
         let found = spread.map(stretches.to_vec(), |stretch| {
-            Simd::chosen().run(
+            with_bit_instructions(
                 #[inline(always)]
                 || walk::<W>(graph, stretch, &visited),
             )
@@ -118,7 +118,7 @@ pub fn spell<W: Word>(graph: &Graph<'_>, starts: &[Start<W>], spread: Spread) ->
         }
     });
     spread.map(groups.collect(), |starts| {
-        Simd::chosen().run(
+        with_bit_instructions(
             #[inline(always)]
             || spell_block(graph, starts),
         )

@@ -1,0 +1,143 @@
+//! Damaged, cut, mixed and misplaced files are refused.
+
+#[path = "../support/container.rs"]
+mod container;
+
+use crate::fixtures::{FOLDER, SEQUENCE};
+use crate::shell::Dir;
+use container::{consume, resealed, verify};
+use fastrand::Rng;
+use obi::format::Phase;
+
+const FILES: [&str; 6] = ["reads.skm", "reads.drp", "reads.cnt", "reads.cmp", "reads.utg", "dense.obi"];
+
+fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{FOLDER}/v1/{name}")).unwrap()
+}
+
+#[test]
+fn any_changed_byte_and_any_cut_is_refused() {
+    let dir = Dir::new();
+    let path = dir.path("file");
+    for (name, phase) in FILES.into_iter().zip(Phase::CHAIN) {
+        let whole = fixture(name);
+        dir.write("file", &whole);
+        verify(&path).and(consume(&path, phase, SEQUENCE)).unwrap();
+        for place in 0..whole.len() {
+            let mut changed = whole.clone();
+            changed[place] ^= 1 << (place % 8);
+            dir.write("file", changed);
+            assert!(verify(&path).is_err() && consume(&path, phase, SEQUENCE).is_err(), "{name}: byte {place}");
+            dir.write("file", &whole[..place]);
+            // Unitigs cut between two partitions are a valid file of fewer, and the index made of them is refused.
+            let between = phase == Phase::Unitig && whole[place..].starts_with(b"\x89OBI");
+            assert!(
+                verify(&path).is_err() && (between || consume(&path, phase, SEQUENCE).is_err()),
+                "{name}: cut at {place}"
+            );
+        }
+    }
+}
+
+#[test]
+fn damage_behind_valid_checksums_never_panics() {
+    let (dir, mut rng) = (Dir::new(), Rng::with_seed(60));
+    for name in FILES.into_iter().chain(["merged.obi"]) {
+        let (whole, mut refused) = (fixture(name), 0);
+        assert!(resealed(&whole, &[]).0 == whole);
+        for _ in 0..400 {
+            let changes: Vec<_> = (0..rng.usize(1..4)).map(|_| (rng.usize(..), rng.u8(1..))).collect();
+            let (bytes, phase) = resealed(&whole, &changes);
+            dir.write("file", bytes);
+            refused +=
+                usize::from(verify(&dir.path("file")).is_err() | consume(&dir.path("file"), phase, SEQUENCE).is_err());
+        }
+        assert!(refused > 40, "{name}: {refused}");
+    }
+}
+
+#[test]
+fn blocks_that_are_dropped_repeated_or_swapped_are_refused() {
+    let (dir, whole) = (Dir::new(), fixture("reads.drp"));
+    let starts: Vec<_> = (0..whole.len()).step_by(64).filter(|&at| whole[at..].starts_with(b"BLCK")).collect();
+    let (before, a, b, after) =
+        (&whole[..starts[0]], &whole[starts[0]..starts[1]], &whole[starts[1]..starts[2]], &whole[starts[2]..]);
+    for parts in [&[before, b, after][..], &[before, a, a, b, after], &[before, b, a, after]] {
+        dir.write("file", parts.concat());
+        dir.fails("obi-count file -o out", 1, &["file", "damaged"]);
+    }
+}
+
+#[test]
+fn a_newer_format_is_named_as_such() {
+    let dir = Dir::new();
+    for (name, tool) in
+        [("reads.skm", "obi-derep"), ("dense.obi", "obi-query test-data/lambda.fa -i"), ("dense.obi", "obi-info")]
+    {
+        let mut bytes = fixture(name);
+        bytes[8] += 1;
+        dir.write("file", bytes);
+        dir.fails(&format!("{tool} file"), 1, &["version 2, newer", "upgrade"]);
+    }
+}
+
+#[test]
+fn a_file_of_the_wrong_phase_is_refused_with_the_tool_that_it_needs() {
+    let dir = Dir::new();
+    let tools = ["obi-derep", "obi-count", "obi-compact", "obi-unitig", "obi-mphf", "obi-query test-data/lambda.fa -i"];
+    for (given, file) in FILES.iter().enumerate() {
+        for tool in tools.iter().filter(|tool| **tool != tools[given]) {
+            dir.fails(
+                &format!("{tool} {FOLDER}/v1/{file} -o out"),
+                1,
+                &[file, &format!("give it to {}", tools[given].split(' ').next().unwrap())],
+            );
+        }
+    }
+    dir.fails("obi-count test-data/lambda.fa -o out", 1, &["lambda.fa", "obi-scatter"]);
+    dir.fails("obi-count -o out < /dev/null", 1, &["no data"]);
+    assert!(!dir.path("out").exists());
+}
+
+#[test]
+fn companions_with_other_parameters_are_refused_with_the_one_that_differs() {
+    let dir = Dir::new();
+    dir.run("obi-build test-data/lambda.fa -p 1 --keep-intermediate a -o a.obi");
+    for (flags, words, phase) in [
+        ("-p 2", "p (partition_bits) is 2", "skm"),
+        ("-p 1 -k 29", "k is 29", "skm"),
+        ("-p 1 -m 11", "m is 11", "drp"),
+        ("-p 1 --entropy 0.7", "entropy is 0.7", "cnt"),
+        ("-p 1 --min-count 2", "min_count is 2", "cmp"),
+        ("-p 1 --max-count 9", "max_count is 9", "utg"),
+        ("-p 1 --evidence exact", "evidence is \"exact\"", "obi"),
+        ("-p 1 --sample x", "--sample", "obi"),
+    ] {
+        dir.run(&format!("obi-build test-data/lambda.fa {flags} --keep-intermediate b -o b.obi"));
+        for tool in ["obi-dump", "obi-info --whole"] {
+            dir.fails(&format!("{tool} a/part_00000.{phase} b/part_00001.{phase}"), 1, &[words, "partition 1"]);
+        }
+    }
+}
+
+#[test]
+fn missing_repeated_and_mixed_partitions_are_refused_by_name() {
+    let dir = Dir::new();
+    let rest = "obi-count | obi-compact | obi-unitig | obi-mphf";
+    dir.run(&format!(
+        "for lane in 1 2; do obi-scatter test-data/reads_$lane.fq.gz -p 2 -o lane$lane/; done
+         obi-derep lane1 lane2 | {rest} -o whole/
+         obi-derep lane1/part_00002.skm | {rest} -o short.obi
+         cat whole/part_0000[013].obi > missing; cat whole/* whole/part_00002.obi > repeated; cat missing short.obi > mixed"
+    ));
+    for tool in ["obi-info --whole", "obi-query test-data/lambda.fa -i", "obi-distance -i"] {
+        for (file, word) in
+            [("missing", "is missing"), ("repeated", "is repeated"), ("mixed", "only some of the lanes")]
+        {
+            dir.fails(&format!("{tool} {file}"), 1, &["partition 2", word]);
+        }
+    }
+    dir.fails("obi-derep lane1 lane2/part_0000[013].skm -o out", 1, &["partition 2", "only some of the lanes"]);
+    dir.fails("obi-derep -p 1 lane1/part_0000[012].skm -o out", 1, &["partition 3 is missing"]);
+    dir.fails("obi-derep lane1/part_00002.skm -o x; obi-count x x -o out", 1, &["partition 2 is repeated"]);
+}

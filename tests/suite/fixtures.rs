@@ -1,0 +1,55 @@
+//! Files of each released format version open whole. They are never made again.
+
+use crate::reference::*;
+use crate::shell::{Dir, rows};
+
+pub const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+pub const SEQUENCE: &[u8] = b"GATTACAGATTACCATGCTAGCTTGACCGTAAGGCTATCGGATACCTGAGTCATTGCAGGT";
+
+fn sequences(name: &str) -> Vec<String> {
+    std::fs::read_to_string(format!("{FOLDER}/{name}")).unwrap().lines().skip(1).step_by(2).map(str::to_owned).collect()
+}
+
+#[test]
+fn files_of_version_1_hold_the_kmers_that_they_were_made_from() {
+    let dir = Dir::new();
+    let run = |script: &str| dir.run(&format!("cd {FOLDER}/v1; {script}"));
+    run("obi-info --verify *");
+    for (file, source, k) in ["reads.skm", "reads.drp", "reads.cnt", "reads.cmp", "reads.utg", "dense.obi", "exact.obi"]
+        .map(|file| (file, "reads.fa", 21))
+        .into_iter()
+        .chain([
+            ("wide.obi", "reads.fa", 40),
+            ("crowded.obi", "crowded.fa", 31),
+            ("--sample b merged.obi", "other.fa", 21),
+            ("--sample a merged.obi", "reads.fa", 21),
+        ])
+    {
+        assert_eq!(parse_counts(&run(&format!("obi-dump {file}"))), count(&sequences(source), k), "{file}");
+    }
+    for (file, source, k) in [
+        ("dense.obi", "reads.fa", 21),
+        ("exact.obi", "reads.fa", 21),
+        ("approx.obi", "reads.fa", 21),
+        ("wide.obi", "reads.fa", 40),
+        ("crowded.obi", "crowded.fa", 31),
+    ] {
+        let (table, expected) =
+            (run(&format!("obi-query -i {file} ../{source} --format kmers")), count(&sequences(source), k));
+        assert!(
+            rows(&table)[1..].iter().map(|row| (canonical(row[2]), row[3].parse().unwrap())).collect::<Counts>()
+                == expected,
+            "{file}"
+        );
+    }
+    assert_eq!(run("obi-distance --combine merged.dst"), run("obi-distance -i merged.obi"));
+}
+
+#[test]
+fn files_of_version_1_carry_on_through_todays_tools() {
+    let dir = Dir::new();
+    let script = format!(
+        "obi-scatter -k 21 -p 1 {FOLDER}/other.fa | obi-derep - {FOLDER}/v1/reads.skm | obi-count | obi-compact | obi-unitig | obi-mphf | obi-dump"
+    );
+    assert_eq!(parse_counts(&dir.run(&script)), count(&[sequences("reads.fa"), sequences("other.fa")].concat(), 21));
+}

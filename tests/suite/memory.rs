@@ -1,0 +1,123 @@
+//! The memory contract, on inputs several times the budget. The benchmark holds the figures at full size.
+#![cfg(target_os = "linux")]
+
+use crate::reference::*;
+use crate::shell::Dir;
+use fastrand::Rng;
+
+const MIB: u64 = 1 << 20;
+
+/// Runs a tool within a budget, and gives its predicted and its measured peak.
+#[track_caller]
+fn within(dir: &Dir, command: &str, budget: u64) -> (u64, u64) {
+    dir.run(&format!("{command} -t 2 --memory {budget} --report report.json"));
+    let memory = &dir.json("report.json")["memory"];
+    let [declared, predicted, measured] =
+        ["declared_bytes", "predicted_bytes", "measured_bytes"].map(|name| memory[name].as_u64().unwrap());
+    assert!(declared == budget && measured <= budget, "{command}: {memory}");
+    (predicted, measured)
+}
+
+fn big_reads(dir: &Dir) {
+    let mut rng = Rng::with_seed(80);
+    let source = random(&mut rng, 3_000_000);
+    dir.write("in.fa", fasta(&reads(&mut rng, &source, 80_000)));
+}
+
+const STEPS: [(&str, &str); 5] = [
+    ("obi-derep skm", "drp"),
+    ("obi-count drp", "cnt"),
+    ("obi-compact cnt", "cmp"),
+    ("obi-unitig cmp", "utg"),
+    ("obi-mphf utg", "obi"),
+];
+
+#[test]
+fn a_plan_is_never_below_the_peak_and_its_least_budget_gives_the_same_bytes() {
+    let dir = Dir::new();
+    big_reads(&dir);
+    for p in [0, 4] {
+        dir.run(&format!("obi-scatter in.fa -p {p} -o skm"));
+        for (step, file) in STEPS {
+            let plan = dir.run_json(&format!("{step} -t 2 --memory 1G --plan -o unwritten"));
+            let (predicted, measured) = within(&dir, &format!("{step} -o {file}"), 1024 * MIB);
+            assert!(
+                measured <= predicted.min(plan["peak_bytes"].as_u64().unwrap()),
+                "{step} -p {p}: {measured} for {plan}"
+            );
+            let least = plan["least_budget_bytes"].as_u64().unwrap();
+            within(&dir, &format!("{step} -o tight"), least);
+            dir.assert_same(file, "tight");
+            dir.fails(&format!("{step} -t 2 --memory {} -o unwritten", least * 2 / 3), 3, &["too small", "--memory"]);
+        }
+    }
+    assert!(!dir.path("unwritten").exists());
+}
+
+#[test]
+fn a_refusal_names_a_budget_and_a_p_that_work() {
+    let dir = Dir::new();
+    big_reads(&dir);
+    let message = dir.fails("obi-build in.fa -p 0 --memory 40M -o index", 3, &["--memory", "-p"]);
+    let after = |flag: &str| {
+        message
+            .split(flag)
+            .nth(1)
+            .unwrap()
+            .chars()
+            .take_while(char::is_ascii_digit)
+            .collect::<String>()
+            .parse::<u64>()
+            .unwrap()
+    };
+    within(&dir, "obi-build in.fa -p 0 -o index", after("use --memory ") * MIB);
+    within(&dir, &format!("obi-build in.fa -p {} -o index", after("or -p ")), 40 * MIB);
+    // This is known before any input is read: the pipe's writer never ends.
+    dir.fails("yes '>a' | obi-build --memory 8M -o index", 3, &["--memory"]);
+}
+
+#[test]
+fn the_hard_cases_keep_to_a_small_budget_and_give_the_same_bytes() {
+    let (dir, mut rng) = (Dir::new(), Rng::with_seed(81));
+    dir.write(
+        "repeat.fa",
+        fasta(&["A".repeat(4_000_000), "TTAGGG".repeat(1_000_000), random(&mut rng, 171).repeat(100_000)]),
+    );
+    dir.write("crowded.fa", fasta(&one_minimizer(&mut rng, 40_000)));
+    dir.write("long.fa", fasta(&[random(&mut rng, 2_000_000).repeat(15)]));
+    for input in ["repeat.fa", "crowded.fa", "long.fa"] {
+        dir.run(&format!("obi-build {input} -o expected"));
+        within(&dir, &format!("obi-build {input} -o index"), 48 * MIB);
+        dir.assert_same("expected", "index");
+        within(&dir, &format!("obi-scatter {input} -o skm"), 24 * MIB);
+        STEPS.iter().for_each(|(step, file)| {
+            _ = within(&dir, &format!("{step} -o {file}"), if *file < "o" { 20 } else { 48 } * MIB)
+        });
+        dir.assert_same("expected", "obi");
+    }
+}
+
+#[test]
+fn the_tools_on_indexes_keep_to_their_plans() {
+    let dir = Dir::new();
+    big_reads(&dir);
+    dir.run("split -l 60000 in.fa part; for part in parta?; do obi-build $part -p 3 -o $part.obi; done");
+    for command in [
+        "obi-merge parta?.obi -o all.obi",
+        "obi-merge parta?.obi --flatten -o flat.obi",
+        "obi-select -i all.obi --min-in 2 -o out",
+        "obi-distance -i all.obi -o out",
+        "obi-dump all.obi -o /dev/null",
+    ] {
+        let plan = dir.run_json(&format!("{command} -t 2 --plan"));
+        assert!(within(&dir, command, 1024 * MIB).1 <= plan["peak_bytes"].as_u64().unwrap(), "{command}: {plan}");
+        within(&dir, command, plan["least_budget_bytes"].as_u64().unwrap());
+    }
+}
+
+#[test]
+fn the_defaults_follow_slurm() {
+    let dir = Dir::new();
+    let plan = dir.run_json("SLURM_MEM_PER_NODE=200 SLURM_CPUS_PER_TASK=1 obi-build test-data/lambda.fa --plan");
+    assert_eq!((&plan["budget_bytes"], &plan["threads"]), (&(180 * MIB).into(), &1.into()));
+}

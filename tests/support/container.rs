@@ -1,0 +1,69 @@
+//! Reads a file in every way that the tools do, and makes damage pass the checksums so that it reaches the parsers.
+
+use obi::format::reader::Reader;
+use obi::format::source::Source;
+use obi::format::writer::Writer;
+use obi::format::{Item, Phase};
+use obi::phase::Step;
+use obi::phase::compact::Compact;
+use obi::phase::count::Count;
+use obi::phase::derep::Derep;
+use obi::phase::info::{Checks, describe};
+use obi::phase::mphf::Mphf;
+use obi::phase::unitig::Unitig;
+use obi::runtime::Resources;
+use std::path::Path;
+
+fn resources() -> Resources {
+    Resources { threads: 1, memory: 256 << 20, held: 0, tmp_dir: std::env::temp_dir(), quiet: true }
+}
+
+/// What `obi-info --verify --whole` says.
+pub fn verify(path: &Path) -> obi::Result<()> {
+    describe("file", Source::resolve(&[path.to_owned()], None)?, Checks { verify: true, whole: true }, &resources())
+        .map(drop)
+}
+
+/// Runs the phase that reads this file, or for an index looks up `sequence` and reads every k-mer.
+pub fn consume(path: &Path, phase: Phase, sequence: &[u8]) -> obi::Result<()> {
+    fn run(step: impl Step, path: &Path) -> obi::Result<()> {
+        let mut input = step.open(&Source::resolve(&[path.to_owned()], None)?, &resources());
+        step.run(&mut input, &mut |_| Ok(()), None, &resources()).map(drop)
+    }
+    match phase {
+        Phase::Scatter => run(Derep::default(), path),
+        Phase::Derep => run(Count::default(), path),
+        Phase::Count => run(Compact::new(2, None)?, path),
+        Phase::Compact => run(Unitig, path),
+        Phase::Unitig => run(
+            Mphf { layout: obi::format::header::Layout { counts: true, ..Default::default() }, sample: String::new() },
+            path,
+        ),
+        _ => {
+            let index = obi::Index::open(path)?;
+            index.counts(sequence)?;
+            index.iter()?.try_for_each(|entry| entry.map(drop))
+        }
+    }
+}
+
+/// Writes a valid file again with some bytes of its payloads changed and its checksums right. Each change is a place
+/// among those bytes and the bits to flip there. Returns the phase too.
+pub fn resealed(file: &[u8], changes: &[(usize, u8)]) -> (Vec<u8>, Phase) {
+    let (mut reader, mut writer, mut phase) = (Reader::new(file), Writer::new(Vec::new()), Phase::Scatter);
+    let mut items: Vec<_> = std::iter::from_fn(|| reader.item().unwrap()).collect();
+    items.retain(|item| !matches!(item, Item::Block(block) if block.is_directory()));
+    let mut bytes: Vec<_> = items
+        .iter_mut()
+        .flat_map(|item| if let Item::Block(block) = item { &mut block.payload[..] } else { &mut [] })
+        .collect();
+    let count = bytes.len();
+    changes.iter().for_each(|&(place, bits)| *bytes[place % count] ^= bits);
+    for item in items {
+        if let Item::Begin(header) = item {
+            phase = header.phase;
+        }
+        writer.put(item).unwrap();
+    }
+    (writer.finish().unwrap(), phase)
+}
