@@ -215,7 +215,7 @@ fn records_can_be_taken_by_number_or_in_pairs() {
                 assert_eq!(chunks.next_records(&mut chunk, wanted).unwrap(), wanted.min(left));
             } else {
                 let count = chunks.next_groups(&mut chunk, 2).unwrap();
-                assert!(count == left || (count > 0 && count % 2 == 0));
+                assert!(count == left || (count > 0 && count.is_multiple_of(2)));
             }
             records.extend(owned_records(&chunk));
         }
