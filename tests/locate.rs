@@ -114,7 +114,8 @@ fn the_file_and_the_reference_give_the_rows_of_a_naive_search_on_any_threads() {
     let record = |name: &str, rng: &mut Rng| (name.to_owned(), bases(rng, 9000) + "NNN" + &bases(rng, 3000));
     let records = [record("a", rng), record("b", rng), record("c", rng)];
     let pattern = |number: usize| {
-        let (start, len) = (rng.usize(..8800), if number % 100 == 0 { rng.usize(2..6) } else { rng.usize(6..200) });
+        let (start, len) =
+            (rng.usize(..8800), if number.is_multiple_of(100) { rng.usize(2..6) } else { rng.usize(6..200) });
         (format!("p{number}"), records[number % 3].1[start..start + len].to_owned())
     };
     let patterns: Vec<_> = (0..3000).map(pattern).collect();
