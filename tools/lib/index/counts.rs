@@ -2,14 +2,21 @@
 
 use super::parts;
 use crate::kmer::bits::{Packed, width_of};
+use crate::kmer::simd::prefetch;
 use crate::kmer::word::Bases;
 
 /// The overflow table is indexed every this many k-mers, so an entry needs only a byte to name its own.
 const GROUP: usize = 256;
 
+/// Fields up to this wide are summed a word at a time.
+const MOST_PLANES: u32 = 4;
+
 pub struct Counts<'a> {
     least: u64,
     fields: Packed<'a>,
+    /// The bits of the whole fields that one load gives, and the lowest bit of each of them.
+    word_bits: u32,
+    lowest_bits: u64,
     /// A field with this value stands for an entry of the overflow table.
     escape: u64,
     /// The entries before each group, then each entry's place in its group, and its count.
@@ -25,9 +32,13 @@ fn all_ones(bits: u32) -> u64 {
 /// The least width that leaves under 1% of the counts to the overflow table.
 fn choose_bits(counts: &[u64], least: u64, most: u64) -> u32 {
     let mut needing = [0; 65];
-    counts.iter().for_each(|count| needing[width_of((count - least).saturating_add(1)) as usize] += 1);
+    // Most counts of an assembly are the least, and adding each to the same sum would be one long chain.
+    counts
+        .iter()
+        .filter(|&&count| count != least)
+        .for_each(|count| needing[width_of((count - least).saturating_add(1)) as usize] += 1);
     let leaves_few = |&bits: &u32| 100 * needing[bits as usize + 1..].iter().sum::<usize>() < counts.len();
-    (0..64).find(leaves_few).unwrap_or(64).min(width_of(most - least))
+    (1..64).find(leaves_few).unwrap_or(64).min(width_of(most - least))
 }
 
 impl<'a> Counts<'a> {
@@ -60,13 +71,24 @@ impl<'a> Counts<'a> {
         let (escape, marks) =
             if places.is_empty() { (u64::MAX, 0) } else { (all_ones(fields.width), kmers.div_ceil(GROUP as u64) + 1) };
         let (groups, overflow) = (Packed::parse(groups, marks)?, Packed::parse(overflow, places.len() as u64)?);
-        Some(Self { least, fields, escape, groups, places, overflow })
+        let step = fields.width.max(1);
+        let (word_bits, lowest_bits) = (56 / step * step, (0..56).step_by(step as usize).map(|bit| 1 << bit).sum());
+        Some(Self { least, fields, word_bits, lowest_bits, escape, groups, places, overflow })
     }
 
     /// The counts of an index that keeps none, where every k-mer counts as 1.
     pub fn ones() -> Self {
         let none = Packed { bytes: &[0; 8], width: 0 };
-        Self { least: 1, fields: none, escape: u64::MAX, groups: none, places: &[], overflow: none }
+        Self {
+            least: 1,
+            fields: none,
+            word_bits: 0,
+            lowest_bits: 0,
+            escape: u64::MAX,
+            groups: none,
+            places: &[],
+            overflow: none,
+        }
     }
 
     #[inline(always)]
@@ -82,38 +104,65 @@ impl<'a> Counts<'a> {
         }
     }
 
+    /// The entries of the overflow table in the groups before k-mer `number`'s, and in that one.
+    #[inline(always)]
+    fn group(&self, number: u32) -> std::ops::Range<usize> {
+        self.groups.get(number as usize / GROUP) as usize..self.groups.get(number as usize / GROUP + 1) as usize
+    }
+
     /// The entries of the overflow table before k-mer `number`.
     #[inline(always)]
     fn entry(&self, number: u32) -> usize {
-        let group = number as usize / GROUP;
-        let (start, end) = (self.groups.get(group) as usize, self.groups.get(group + 1) as usize);
-        start.wrapping_add(
-            self.places.get(start..end).unwrap_or_default().partition_point(|&place| place < number as u8),
-        )
+        let group = self.group(number);
+        group
+            .start
+            .wrapping_add(self.places.get(group).unwrap_or_default().partition_point(|&place| place < number as u8))
     }
 
-    /// The sum of the counts of `kmers` k-mers from `number` on.
+    /// Of `kmers` k-mers from `number` on: the sum of the counts that fit their fields, and how many do not. For those,
+    /// call [`Counts::prefetch_overflow`] and then [`Counts::overflow_sum`], each some time later.
     #[inline(always)]
-    pub fn sum(&self, number: u32, kmers: u32) -> u128 {
-        let width = self.fields.width;
-        // In an assembly most runs have the least count throughout.
-        if width * kmers <= 56 && self.escape > 0 {
-            let fields = u64::load_bits(self.fields.bytes, number as usize * width as usize) & !(!0 << (width * kmers));
-            if fields == 0 {
-                return u128::from(self.least) * u128::from(kmers);
+    pub fn sum(&self, number: u32, kmers: u32) -> (u128, u32) {
+        let (width, mut fields, mut escapes) = (self.fields.width, 0, 0);
+        if (1..=MOST_PLANES).contains(&width) {
+            // Each bit of the fields is counted across a word of them at once.
+            let (mut bit, mut bits) = (number as usize * width as usize, kmers * width);
+            while bits > 0 {
+                let taken = bits.min(self.word_bits);
+                let (word, lowest) = (u64::load_bits(self.fields.bytes, bit), self.lowest_bits & !(!0 << taken));
+                let mut full = if self.escape == u64::MAX { 0 } else { lowest };
+                for plane in 0..MOST_PLANES {
+                    let set = word >> plane & if plane < width { lowest } else { 0 };
+                    fields += u128::from(set.count_ones() << plane);
+                    full &= if plane < width { set } else { !0 };
+                }
+                (escapes, bit, bits) = (escapes + full.count_ones(), bit + taken as usize, bits - taken);
+            }
+        } else if self.escape != u64::MAX || width > 0 {
+            for field in (number as usize..).take(kmers as usize).map(|number| self.fields.get(number)) {
+                (fields, escapes) = (fields + u128::from(field), escapes + u32::from(field == self.escape));
             }
         }
-        let (mut sum, mut escapes) = (0, 0);
-        for number in number as usize..number as usize + kmers as usize {
-            let field = self.fields.get(number);
-            escapes += usize::from(field == self.escape);
-            sum += u128::from(std::hint::select_unpredictable(field == self.escape, 0, self.least.wrapping_add(field)));
-        }
         if escapes > 0 {
-            let first = self.entry(number);
-            sum += (0..escapes).map(|i| u128::from(self.overflow.get(first.wrapping_add(i)))).sum::<u128>();
+            self.groups.prefetch(number as usize / GROUP);
+            fields -= u128::from(self.escape) * u128::from(escapes);
         }
-        sum
+        (fields + u128::from(self.least) * u128::from(kmers - escapes), escapes)
+    }
+
+    #[inline(always)]
+    pub fn prefetch_overflow(&self, number: u32) {
+        let group = self.group(number);
+        prefetch(self.places, group.start);
+        self.overflow.prefetch(group.start);
+        self.overflow.prefetch(group.end);
+    }
+
+    /// The sum of the first `escapes` counts from k-mer `number` on that are in the overflow table.
+    #[inline(always)]
+    pub fn overflow_sum(&self, number: u32, escapes: u32) -> u128 {
+        let first = self.entry(number);
+        (0..escapes as usize).map(|i| u128::from(self.overflow.get(first.wrapping_add(i)))).sum()
     }
 }
 
@@ -133,7 +182,11 @@ fn counts_come_back_at_every_width_and_few_overflow_by_default() {
         let stored = Counts::parse(&payload, counts.len() as u64).unwrap();
         for (number, run) in counts.windows(rng.usize(1..18)).enumerate() {
             assert_eq!(stored.get(number as u32), run[0]);
-            assert_eq!(stored.sum(number as u32, run.len() as u32), run.iter().map(|&count| u128::from(count)).sum());
+            let (sum, escapes) = stored.sum(number as u32, run.len() as u32);
+            assert_eq!(
+                sum + stored.overflow_sum(number as u32, escapes),
+                run.iter().map(|&count| u128::from(count)).sum()
+            );
         }
         if bits.is_none() {
             assert!(100 * stored.places.len() < counts.len());

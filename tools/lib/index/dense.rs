@@ -20,6 +20,22 @@ pub const MOST_PIECES: usize = 32;
 /// Cells hold from half this many pieces to this many, on average.
 const PIECES_A_CELL: u64 = 8;
 
+/// A span as one number. Spans go by offset and then by length, so those of any window come first. 0 has no k-mers.
+fn span_code(span: Span) -> u32 {
+    span.offset * (span.offset + 1) / 2 + span.kmers
+}
+
+/// The k-mers and the offset of each code.
+static SPANS: [[u8; 2]; 2048] = {
+    let (mut spans, mut code, mut kmers, mut offset) = ([[0; 2]; 2048], 1, 1, 0);
+    while code < spans.len() {
+        spans[code] = [kmers, offset];
+        (kmers, offset) = if kmers > offset { (1, offset + 1) } else { (kmers + 1, offset) };
+        code += 1;
+    }
+    spans
+};
+
 /// The widths of the fields.
 #[derive(Clone, Copy)]
 struct Widths {
@@ -27,7 +43,6 @@ struct Widths {
     cell: u32,
     /// The bits of the route that a head keeps.
     key: u32,
-    /// Of each of a span's two numbers.
     span: u32,
     /// Of the k-mers before a cell.
     kmers: u32,
@@ -40,8 +55,9 @@ impl Widths {
     fn new(scheme: Scheme, prefix: Prefix, pieces: u64, kmers: u64) -> Self {
         let left = Route::key_bits(scheme.m()).saturating_sub(prefix.bits);
         let cell = width_of(pieces.saturating_sub(1) / PIECES_A_CELL).min(left);
-        let (key, span) = (left - cell, width_of(scheme.window().into()));
-        let head = key + 2 * span;
+        let (key, span) =
+            (left - cell, width_of(span_code(Span { kmers: scheme.window(), offset: scheme.flank() }).into()).max(2));
+        let head = key + span;
         let piece = (head + 2 * scheme.flank() - 2) as usize;
         Self { prefix: prefix.bits, cell, key, span, kmers: width_of(kmers), head, piece }
     }
@@ -91,7 +107,7 @@ impl<'a> Dense<'a> {
         for cell in pieces.chunk_by(|a, b| widths.cell_of(a.0) == widths.cell_of(b.0)) {
             directory.resize(widths.cell_of(cell[0].0) + 1, before);
             for (route, piece) in cell {
-                cells.push((piece.span.kmers | piece.span.offset << widths.span).into(), 2 * widths.span);
+                cells.push(span_code(piece.span).into(), widths.span);
                 cells.push(widths.key_of(*route), widths.key);
                 before += 1 << widths.kmers;
                 before += u64::from(piece.span.kmers);
@@ -120,13 +136,14 @@ impl<'a> Dense<'a> {
     #[inline(always)]
     pub fn prefetch(&self, route: Route) {
         self.directory.prefetch(self.widths.cell_of(route));
+        self.directory.prefetch(self.widths.cell_of(route) + 3);
     }
 
     #[inline(always)]
     pub fn cell(&self, route: Route) -> Cell {
         let cell = self.cell_at(self.widths.cell_of(route));
         prefetch(self.cells, cell.bit / 8);
-        prefetch(self.cells, cell.bit / 8 + 63);
+        prefetch(self.cells, cell.bit / 8 + 64);
         cell
     }
 
@@ -147,10 +164,11 @@ impl<'a> Dense<'a> {
         let mut flanks = cell.bit + cell.pieces as usize * widths.head as usize;
         for _ in 0..cell.pieces {
             let bits = u64::load_bits(self.cells, head);
-            let span = Span { kmers: bits as u32 & mask, offset: (bits >> widths.span) as u32 & mask };
+            let [kmers, offset] = SPANS[(bits & mask) as usize % SPANS.len()];
+            let span = Span { kmers: kmers.into(), offset: offset.into() };
             let key = match widths.head {
-                ..=56 => bits >> (2 * widths.span) & !(!0 << widths.key),
-                _ => read_bits(self.cells, head + 2 * widths.span as usize, widths.key),
+                ..=56 => bits >> widths.span & !(!0 << widths.key),
+                _ => read_bits(self.cells, head + widths.span as usize, widths.key),
             };
             if !each(key, span, flanks, number) {
                 break;

@@ -66,14 +66,12 @@ impl<'a> Scanner<'a> {
     fn find<W: Word>(&mut self, give: &mut dyn FnMut(&[Hit<'a>])) -> Result<()> {
         let (mut queries, mut places) = ([SuperKmer::<W>::default(); BATCH], [(0, false); BATCH]);
         let (mut superkmers, index) = (self.splitter.superkmers::<W>(), self.index);
-        let mut hits = Vec::with_capacity(2 * BATCH);
+        let mut hits = Vec::new();
         while superkmers.len() > 0 {
             let len = superkmers.len().min(BATCH);
             for ((query, place), placed) in queries.iter_mut().zip(&mut places).zip(&mut superkmers) {
                 (*query, *place) = (placed.superkmer, (placed.position, placed.reversed));
             }
-            // The last batch's values have had time to arrive.
-            give(&hits);
             hits.clear();
             let matches = self.finder.find(&queries[..len], index.layers, |route| index.partition_of(route))?;
             hits.extend(matches.iter().map(|run| {
@@ -82,8 +80,8 @@ impl<'a> Scanner<'a> {
                 let position = position + std::hint::select_unpredictable(reversed, after, run.first);
                 Hit { shard: run.shard, position, kmers: run.kmers, number: run.number, reversed }
             }));
+            give(&hits);
         }
-        give(&hits);
         Ok(())
     }
 

@@ -107,19 +107,36 @@ pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// Asks for the cache line of `slice[index]`. An index out of range does no harm.
-#[inline(always)]
-pub fn prefetch<T>(slice: &[T], index: usize) {
-    let address = slice.as_ptr().wrapping_add(index);
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch reads nothing and cannot fault.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: a prefetch reads nothing and cannot fault.
-    unsafe {
-        std::arch::asm!("prfm pldl1keep, [{0}]", in(reg) address, options(nostack, readonly, preserves_flags));
-    }
-    let _ = address;
+macro_rules! prefetcher {
+    ($(#[$doc:meta])* $name:ident, $x86:ident, $arm:literal) => {
+        $(#[$doc])*
+        #[inline(always)]
+        pub fn $name<T>(slice: &[T], index: usize) {
+            let address = slice.as_ptr().wrapping_add(index);
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: a prefetch reads nothing and cannot fault.
+            unsafe {
+                std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::$x86);
+            }
+            #[cfg(target_arch = "aarch64")]
+            // SAFETY: a prefetch reads nothing and cannot fault.
+            unsafe {
+                std::arch::asm!($arm, in(reg) address, options(nostack, readonly, preserves_flags));
+            }
+            let _ = address;
+        }
+    };
+}
+
+prefetcher! {
+    /// Asks for the cache line of `slice[index]` from main memory. An index out of range does no harm.
+    ///
+    /// It stops at the second-level cache. The first has few buffers for misses, and AMD's cores drop a prefetch that
+    /// finds them full, which made batches of lookups half as fast.
+    prefetch, _MM_HINT_T1, "prfm pldl2keep, [{0}]"
+}
+
+prefetcher! {
+    /// As [`prefetch`], for a line that is in the second-level cache and is wanted in the first.
+    prefetch_near, _MM_HINT_T0, "prfm pldl1keep, [{0}]"
 }

@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::format::block::{Label, Totals};
 use crate::format::record::{self, UNIFORM_BYTES};
+use crate::kmer::simd::{prefetch, prefetch_near};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::runtime::lock;
@@ -116,7 +117,9 @@ impl Buffers {
     pub fn new(bits: u32, bytes_each: usize, scheme: Scheme) -> Self {
         // An odd number of cache lines, so that the ends of the buffers do not all fall in the same cache sets.
         let stride = ((bytes_each / 64).max(2) | 1) * 64;
-        Self { bytes: vec![0; stride << bits], fills: vec![Fill::default(); 1 << bits], stride, scheme }
+        let mut bytes = crate::runtime::memory::with_huge_pages(stride << bits);
+        bytes.resize(stride << bits, 0);
+        Self { bytes, fills: vec![Fill::default(); 1 << bits], stride, scheme }
     }
 
     #[inline(always)]
@@ -134,8 +137,16 @@ impl Buffers {
         fill.records += 1;
         fill.kmers += superkmer.span.kmers;
         let full = fill.bytes as usize + UNIFORM_BYTES > self.stride;
-        crate::kmer::simd::prefetch(&self.bytes, at + 96);
+        prefetch(&self.bytes, at + 128);
         if full { self.flush_bin(bin, sink) } else { Ok(()) }
+    }
+
+    /// Asks for the end of a bin's buffer, some pushes before it is written to.
+    #[inline(always)]
+    pub fn prefetch(&self, bin: usize) {
+        let at = bin * self.stride + self.fills[bin].bytes as usize;
+        prefetch_near(&self.bytes, at);
+        prefetch_near(&self.bytes, at + 17);
     }
 
     #[inline(never)]

@@ -110,20 +110,17 @@ pub fn release_freed() {
 /// Asks for huge pages under the spare capacity of a large vector that is about to be filled, which saves most of
 /// its page faults and TLB misses. Only whole huge pages inside it are named, so it takes no more memory when full.
 pub fn with_huge_pages<T>(capacity: usize) -> Vec<T> {
-    let vector = Vec::<T>::with_capacity(capacity);
-    advise_huge_pages(vector.as_ptr().cast(), capacity * size_of::<T>());
-    vector
-}
-
-pub(super) fn advise_huge_pages(start: *const u8, bytes: usize) {
     const HUGE: usize = 2 << 20;
+    let mut vector = Vec::<T>::with_capacity(capacity);
+    let (start, bytes) = (vector.as_mut_ptr().cast::<u8>(), capacity * size_of::<T>());
     let skip = start.align_offset(HUGE);
     #[cfg(target_os = "linux")]
     if bytes >= skip + HUGE {
         // SAFETY: this advice changes how memory is backed and never what it holds.
-        unsafe { libc::madvise(start.wrapping_add(skip) as *mut _, (bytes - skip) / HUGE * HUGE, libc::MADV_HUGEPAGE) };
+        unsafe { libc::madvise(start.wrapping_add(skip).cast(), (bytes - skip) / HUGE * HUGE, libc::MADV_HUGEPAGE) };
     }
     let _ = (skip, bytes);
+    vector
 }
 
 #[cfg(test)]

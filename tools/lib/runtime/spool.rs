@@ -1,6 +1,5 @@
 //! Bytes put aside for later: in memory up to a limit, and beyond it in a temporary file.
 
-use super::memory::advise_huge_pages;
 use crate::Result;
 use crate::error::Context;
 use memmap2::{MmapOptions, MmapRaw};
@@ -10,8 +9,9 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// Small runs stay on small pages, so that their memory is not rounded up by megabytes.
-const SMALL_PAGES_BYTES: usize = 16 << 20;
+/// Memory is mapped in this many bytes at a time, which costs far less than a fault for each page. Huge pages would
+/// cost less still on bare metal, but several times more in a virtual machine that returns free memory to its host.
+const POPULATE_BYTES: u64 = 256 << 10;
 
 /// The place of some bytes in a [`Spool`].
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -38,9 +38,6 @@ impl Spool {
         let memory = sizes
             .take_while(|&bytes| bytes >= 4096)
             .find_map(|bytes| MmapOptions::new().len(bytes as usize).no_reserve_swap().map_anon().ok());
-        if let Some(rest) = memory.as_ref().and_then(|map| map.get(SMALL_PAGES_BYTES..)) {
-            advise_huge_pages(rest.as_ptr(), rest.len());
-        }
         Self { memory: memory.map(MmapRaw::from), file: OnceLock::new(), tmp_dir: tmp_dir.into(), end: 0.into() }
     }
 
@@ -52,6 +49,15 @@ impl Spool {
     pub fn put_joined(&self, first: &[u8], second: &[u8]) -> Result<Extent> {
         let len = (first.len() + second.len()) as u64;
         let extent = Extent { start: self.end.fetch_add(len, Relaxed), len };
+        #[cfg(target_os = "linux")]
+        if let (Some(map), true) = (&self.memory, extent.start / POPULATE_BYTES < (extent.start + len) / POPULATE_BYTES)
+        {
+            let next = (extent.start + len) / POPULATE_BYTES * POPULATE_BYTES;
+            if next + POPULATE_BYTES <= map.len() as u64 {
+                // An older kernel refuses, and faults the pages in one by one.
+                let _ = map.advise_range(memmap2::Advice::PopulateWrite, next as usize, POPULATE_BYTES as usize);
+            }
+        }
         for (skip, bytes) in [(0, first), (first.len(), second)] {
             match self.address(extent) {
                 // SAFETY: the extent lies inside the map, and the counter gave it to this call alone.

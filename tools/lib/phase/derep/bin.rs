@@ -4,10 +4,10 @@ use super::table::{Entry, Table};
 use crate::Result;
 use crate::format::Emit;
 use crate::format::block::Totals;
-use crate::format::record::{self, Builder};
+use crate::format::record::{Builder, Record};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::simd::with_bit_instructions;
-use crate::kmer::superkmer::Scheme;
+use crate::kmer::simd::{prefetch, with_bit_instructions};
+use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::phase::bins::{Bins, SPLIT_BYTES};
 use crate::runtime::memory::MIB;
@@ -19,6 +19,8 @@ pub const BLOCK_RECORDS: u64 = 1 << 13;
 /// A table larger than this would be slower than splitting the bin first.
 const MOST_ENTRIES: u64 = 1 << 18;
 const LEAST_ENTRIES: u64 = 1 << 12;
+/// The records whose slots and entries are prefetched before any is added.
+const BATCH: usize = 32;
 const MERGE_BYTES: u64 = MIB;
 
 /// The memory that one thread has.
@@ -93,28 +95,21 @@ impl<W: Word> Dereplicator<W> {
 
     fn merge(&mut self, bins: &Bins, bin: usize, cutter: &mut Cutter<'_, '_>) -> Result<()> {
         let (table, scheme, mut overflow) = (&mut self.table, self.scheme, None);
+        let mut batch = [Default::default(); BATCH];
         with_bit_instructions(
             #[inline(always)]
             || {
                 bins.for_each(
                     bin,
                     #[inline(always)]
-                    |_, records| {
-                        record::for_each::<W>(
-                            records,
-                            scheme,
-                            #[inline(always)]
-                            |record, _| {
-                                if table.is_full() {
-                                    spill(
-                                        table,
-                                        overflow.get_or_insert_with(|| Sorter::new(MERGE_BYTES, bins.tmp_dir())),
-                                    )?;
-                                }
-                                table.add(&record.superkmer, record.multiplicity()?, scheme);
-                                Ok(())
-                            },
-                        )
+                    |_, mut records| {
+                        while !records.is_empty() {
+                            if table.room() == 0 {
+                                spill(table, overflow.get_or_insert_with(|| Sorter::new(MERGE_BYTES, bins.tmp_dir())))?;
+                            }
+                            add_batch(table, &mut records, &mut batch, scheme)?;
+                        }
+                        Ok(())
                     },
                 )?;
                 if overflow.is_none() {
@@ -138,6 +133,30 @@ impl<W: Word> Dereplicator<W> {
         })?;
         held.map_or(Ok(()), |done| cutter.push(&done))
     }
+}
+
+/// Takes some records off the front of `records`, as many as the table has room for.
+#[inline(always)]
+fn add_batch<W: Word>(
+    table: &mut Table<W>,
+    records: &mut &[u8],
+    batch: &mut [(SuperKmer<W>, u64, u64); BATCH],
+    scheme: Scheme,
+) -> Result<()> {
+    let (mut len, most) = (0, table.room().min(BATCH));
+    while len < most && !records.is_empty() {
+        prefetch(records, 1024);
+        let record = Record::<W>::take(records, scheme)?;
+        batch[len] = (record.superkmer, table.hash(&record.superkmer), record.multiplicity()?);
+        len += 1;
+    }
+    for (_, hash, _) in &batch[..len] {
+        table.prefetch(*hash);
+    }
+    for (superkmer, hash, count) in &batch[..len] {
+        table.add(superkmer, *hash, *count, scheme);
+    }
+    Ok(())
 }
 
 #[cold]

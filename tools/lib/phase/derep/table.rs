@@ -1,12 +1,14 @@
 //! The hash table that merges equal super-k-mers, and the order that they come out in.
 
 use crate::kmer::route::Route;
+use crate::kmer::simd::prefetch_near;
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
+use std::cmp::Ordering;
 
-/// A distinct super-k-mer. The derived order is that of a `.drp` file: by route, then the longest first, so that
+/// A distinct super-k-mer. Its order is that of a `.drp` file: by route, then the longest first, so that
 /// counting meets a whole super-k-mer before the stubs that read ends leave of it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(C)]
 pub struct Entry<W: Word> {
     /// The top 48 bits of the route, then the span.
@@ -19,6 +21,27 @@ pub struct Entry<W: Word> {
 unsafe impl<W: Word> bytemuck::Zeroable for Entry<W> {}
 // SAFETY: as above.
 unsafe impl<W: Word> bytemuck::Pod for Entry<W> {}
+
+impl<W: Word> Ord for Entry<W> {
+    /// The first 128 bits nearly always decide, and comparing them at once takes no branch.
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let head =
+            |entry: &Self| u128::from(entry.order) << 64 | u128::from(W::Wide::from_limbs(entry.bases).low_u64());
+        if head(self) == head(other) {
+            (self.bases, self.count).cmp(&(other.bases, other.count))
+        } else {
+            head(self).cmp(&head(other))
+        }
+    }
+}
+
+impl<W: Word> PartialOrd for Entry<W> {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
 
 #[inline(always)]
 fn span_bits(span: Span) -> u16 {
@@ -71,20 +94,29 @@ impl<W: Word> Table<W> {
         Self { slots, mask: 3, sorted: entries.clone(), entries, len: 0 }
     }
 
-    pub fn is_full(&self) -> bool {
-        self.len == self.entries.len()
+    /// How many more entries fit.
+    pub fn room(&self) -> usize {
+        self.entries.len() - self.len
+    }
+
+    /// The first step of an addition, which gives the hash. Each step asks for the memory that the next will read.
+    #[inline(always)]
+    pub fn hash(&self, superkmer: &SuperKmer<W>) -> u64 {
+        let hash = superkmer.bases.hashed();
+        prefetch_near(&self.slots, hash as usize & self.mask);
+        hash
     }
 
     #[inline(always)]
-    fn slot(&self, bases: W::Wide) -> usize {
-        bases.hashed() as usize & self.mask
+    pub fn prefetch(&self, hash: u64) {
+        prefetch_near(&self.entries, (self.slots[hash as usize & self.mask] as usize).saturating_sub(1));
     }
 
-    /// The table must not be full.
+    /// The table must have room.
     #[inline(always)]
-    pub fn add(&mut self, superkmer: &SuperKmer<W>, count: u64, scheme: Scheme) {
+    pub fn add(&mut self, superkmer: &SuperKmer<W>, hash: u64, count: u64, scheme: Scheme) {
         let (bases, span) = (superkmer.bases.to_limbs(), span_bits(superkmer.span));
-        let mut slot = self.slot(superkmer.bases);
+        let mut slot = hash as usize & self.mask;
         while let Some(index) = self.slots[slot].checked_sub(1) {
             let entry = &mut self.entries[index as usize];
             if (W::Wide::from_limbs(entry.bases) == superkmer.bases) & (entry.order as u16 == span) {
@@ -106,7 +138,7 @@ impl<W: Word> Table<W> {
         self.mask = slots.clamp(4, self.slots.len()) - 1;
         self.slots[..=self.mask].fill(0);
         for index in 0..self.len {
-            let mut slot = self.slot(W::Wide::from_limbs(self.entries[index].bases));
+            let mut slot = W::Wide::from_limbs(self.entries[index].bases).hashed() as usize & self.mask;
             while self.slots[slot] != 0 {
                 slot = (slot + 1) & self.mask;
             }

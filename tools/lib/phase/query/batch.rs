@@ -1,6 +1,7 @@
 //! A batch of records, and the tally of each against the index.
 
 use crate::Result;
+use crate::index::finder::LAG;
 use crate::index::scanner::{self, PAGE_KMERS, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::Values;
@@ -171,7 +172,7 @@ impl Part {
         let mut tallies = vec![Tally::default(); last + 1 - first];
         let mut samples =
             SampleSums { record: first, hits: vec![0; index.samples.len()], touched: Vec::new(), done: Vec::new() };
-        let mut record = first;
+        let (mut record, mut overflows) = (first, Vec::new());
         for page in scanner::pages(range) {
             scanner.scan(&sequences.bytes, page.clone(), &mut |hits| {
                 with_bit_instructions(
@@ -188,7 +189,11 @@ impl Part {
                             let tally = &mut tallies[record - first];
                             tally.hits += u64::from(hit.kmers);
                             if let Values::One(counts) = &hit.shard.values {
-                                tally.sum += counts.sum(hit.number, hit.kmers);
+                                let (sum, escapes) = counts.sum(hit.number, hit.kmers);
+                                tally.sum += sum;
+                                if escapes > 0 {
+                                    overflows.push((counts, hit.number, escapes, record - first));
+                                }
                                 continue;
                             } else if samples.record != record {
                                 samples.move_to(record);
@@ -208,6 +213,13 @@ impl Part {
                     },
                 );
             })?;
+            for step in 0..overflows.len() + LAG {
+                overflows.get(step).inspect(|(counts, number, ..)| counts.prefetch_overflow(*number));
+                if let Some(&(counts, number, escapes, record)) = overflows.get(step.wrapping_sub(LAG)) {
+                    tallies[record].sum += counts.overflow_sum(number, escapes);
+                }
+            }
+            overflows.clear();
             for record in sequences.at(page.start)..=sequences.at(page.end - 1) {
                 let own = sequences.range(record);
                 tallies[record - first].kmers +=
