@@ -16,6 +16,7 @@ pub mod mphf;
 pub mod partitionwise;
 pub mod query;
 mod regroup;
+pub mod report;
 pub mod scatter;
 pub mod select;
 pub mod unitig;
