@@ -1,25 +1,44 @@
 //! Man pages and shell completions, made from a tool's flags: `obi-build --generate man`.
 
+use crate::Result;
 use crate::runtime::output::Output;
-use crate::{Error, Result};
+use clap::{Arg, Command};
 use clap_complete::Shell;
-use std::io::Write;
+use std::io::{self, Write};
 
-/// Handled before the flags are parsed, so that a tool's required ones need not be given.
-pub fn if_asked(command: impl FnOnce() -> clap::Command) -> Option<Result<()>> {
-    let mut args = std::env::args_os().skip(1);
-    args.next().filter(|first| first == "--generate")?;
-    Some(generate(command(), args.next().unwrap_or_default().to_str().unwrap_or_default()))
+pub const FLAG: &str = "generate";
+
+/// Adds the flag. It stands alone, so a tool's required ones need not be given.
+pub fn with_flag(command: Command) -> Command {
+    let flag = Arg::new(FLAG).long(FLAG).value_name("WHAT").value_parser(["man", "bash", "zsh", "fish"]);
+    let help = "Print the man page, or the completions for a shell, and stop";
+    command.arg(flag.exclusive(true).help_heading(None).display_order(998).help(help))
 }
 
-fn generate(mut command: clap::Command, what: &str) -> Result<()> {
+pub fn write(mut command: Command, what: &str) -> Result<()> {
     let (mut text, name) = (Vec::new(), command.get_name().to_owned());
     match what.parse::<Shell>() {
         Ok(shell) => clap_complete::generate(shell, &mut command, name, &mut text),
-        Err(_) if what == "man" => clap_mangen::Man::new(command).render(&mut text)?,
-        Err(_) => return Err(Error::usage("--generate takes man, bash, zsh or fish")),
+        Err(_) => man_page(command, &mut text)?,
     }
     let mut out = Output::create(None)?;
     out.write_all(&text)?;
     out.commit()
+}
+
+/// The examples are set line by line, which clap_mangen would run together as a paragraph.
+fn man_page(command: Command, text: &mut Vec<u8>) -> io::Result<()> {
+    let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+    let page = clap_mangen::Man::new(command).source(concat!("obi ", env!("CARGO_PKG_VERSION"))).manual("obi manual");
+    page.render_title(text)?;
+    page.render_name_section(text)?;
+    page.render_synopsis_section(text)?;
+    page.render_description_section(text)?;
+    page.render_options_section(text)?;
+    writeln!(text, ".SH EXAMPLES\n.nf")?;
+    for line in examples.lines().filter(|&line| line != "Examples:") {
+        writeln!(text, "\\&{}", line.trim_start().replace('\\', "\\e").replace('-', "\\-").replace('\'', "\\(aq"))?;
+    }
+    writeln!(text, ".fi\n.SH \"EXIT STATUS\"")?;
+    writeln!(text, "0 on success, 1 on failure, 2 on wrong usage, and 3 when the memory budget is too small.")
 }

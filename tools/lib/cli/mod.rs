@@ -14,10 +14,15 @@ use std::process::ExitCode;
 /// Parses a tool's flags, runs it, and turns what comes of that into an exit code.
 pub fn main<A: clap::Parser>(run: impl FnOnce(A) -> Result<()>) -> ExitCode {
     memory::tune_allocator();
-    let result = generate::if_asked(A::command).unwrap_or_else(|| {
-        let args = A::parse();
-        output::clean_up_on_signals().and_then(|()| run(args))
-    });
+    let command = || generate::with_flag(A::command());
+    let mut flags = command().get_matches();
+    let result = match flags.get_one::<String>(generate::FLAG) {
+        Some(what) => generate::write(command(), what),
+        None => {
+            let args = A::from_arg_matches_mut(&mut flags).unwrap_or_else(|error| error.exit());
+            output::clean_up_on_signals().and_then(|()| run(args))
+        }
+    };
     let Err(error) = result else { return ExitCode::SUCCESS };
     let code = match error.kind() {
         ErrorKind::ClosedPipe => return output::closed_pipe_exit(),
