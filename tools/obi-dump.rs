@@ -27,6 +27,7 @@ const EXAMPLES: &str = "\
 Examples:
   obi-dump reads.obi | head
   obi-dump --format histo counted/ > reads.histo
+  obi-dump --format kff reads.obi -o reads.kff
   obi-build genome.fa -p 0 --until unitig | obi-dump --format gfa > genome.gfa";
 
 fn main() -> ExitCode {

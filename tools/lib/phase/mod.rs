@@ -9,6 +9,7 @@ pub mod derep;
 pub mod distance;
 pub mod dump;
 pub mod fmindex;
+pub mod import;
 pub mod info;
 pub mod locate;
 pub mod merge;

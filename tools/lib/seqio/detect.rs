@@ -24,11 +24,13 @@ pub enum Format {
 const SAM: (&str, &str) = ("SAM", "convert it with `samtools fastq FILE`");
 const TAR: (&str, &str) = ("a tar archive", "unpack it with `tar -xf FILE`");
 const PAGE: (&str, &str) = ("an HTML or XML page", "a failed download leaves one, so fetch the file again");
+const COUNTS: (&str, &str) = ("a file of counted k-mers", "index it with `obi-import FILE`");
 const SIGNAL: (&str, &str) = ("raw nanopore signal (FAST5 or POD5)", "call its bases with `dorado basecaller`");
 
 /// The first bytes of formats that users bring by mistake, what each is, and the cure.
 const FOREIGN: &[(&[u8], (&str, &str))] = &[
     (b"\x89OBI", ("a file that obi wrote", "`obi-dump --format fasta FILE` prints its sequences")),
+    (b"KFF", COUNTS),
     (b"CRAM", ("CRAM", "convert it with `samtools fastq --reference REF FILE`")),
     (b"NCBI.sra", ("an SRA archive", "convert it with `fasterq-dump FILE`")),
     (b"PK\x03\x04", ("a zip archive", "unpack it with `unzip FILE`")),
@@ -97,6 +99,7 @@ fn foreign(start: &[u8], first_line: &[u8]) -> Option<(&'static str, &'static st
         [b'@', b'C', b'O', b'\t', ..] => Some(SAM),
         [b'@', b'A'..=b'Z', b'A'..=b'Z', b'\t', _, _, b':', ..] if is_sam_tag(&first_line[1..3]) => Some(SAM),
         _ if is_sam_row(first_line) => Some(SAM),
+        _ if is_count_row(first_line) => Some(COUNTS),
         _ => FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)).map(|&(_, found)| found),
     }
 }
@@ -112,6 +115,31 @@ fn is_sam_row(line: &[u8]) -> bool {
     !matches!(line, [b'>' | b'@', ..]) && fields.len() >= 10 && [1, 3, 4, 7].into_iter().all(is_number)
 }
 
+fn is_kmer(word: &[u8]) -> bool {
+    word.len() >= 3 && word.iter().all(|letter| b"ACGTacgt".contains(letter))
+}
+
+fn is_count(word: &[u8]) -> bool {
+    !word.is_empty() && word.iter().all(u8::is_ascii_digit)
+}
+
+fn is_count_row(line: &[u8]) -> bool {
+    let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+    words.next().is_some_and(is_kmer) && words.next().is_some_and(is_count) && words.next().is_none()
+}
+
+/// Whether FASTA is Jellyfish's dump, whose counts would be lost if its k-mers were counted again. Short reads that
+/// are numbered look the same, but that no number comes twice.
+fn is_jellyfish_dump(start: &[u8]) -> bool {
+    let lines: Vec<_> = start.split(|&byte| byte == b'\n').collect();
+    let records = lines[..lines.len() - 1].as_chunks::<2>().0;
+    let fits = |[header, kmer]: &[&[u8]; 2]| {
+        header.strip_prefix(b">").is_some_and(is_count) && is_kmer(kmer) && kmer.len() == lines[1].len()
+    };
+    let headers: std::collections::HashSet<_> = records.iter().map(|record| record[0]).collect();
+    records.len() >= 16 && lines[1].len() < 64 && records.iter().all(fits) && headers.len() < records.len()
+}
+
 /// An input in any format, as the FASTA or FASTQ text that the scanner reads.
 pub(super) struct Sequences {
     pub name: String,
@@ -123,6 +151,9 @@ impl Sequences {
     pub fn new(mut text: Text, detail: Detail) -> Result<Self> {
         let name = text.name().to_owned();
         let format = Format::detect(text.peek(START_BYTES)?).at(&name)?;
+        if matches!(detail, Detail::Bases) && is_jellyfish_dump(text.peek(START_BYTES)?) {
+            return Err(Error::failure(format!("{name}: this is Jellyfish's dump of counted k-mers; {}", COUNTS.1)));
+        }
         let text = match format {
             Some(Format::Bam) => Bam::new(detail).apply(text.bytes),
             Some(Format::GenBank) => GenBank::default().apply(text.bytes),

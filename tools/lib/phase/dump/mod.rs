@@ -1,5 +1,6 @@
-//! Dump: any phase's file as text.
+//! Dump: any phase's file as text, or as KFF.
 
+mod kff;
 mod kmers;
 mod sequences;
 mod stretch;
@@ -29,6 +30,8 @@ pub enum Format {
     Histo,
     /// Unitigs and their links; this is the global graph only at -p 0
     Gfa,
+    /// The binary K-mer File Format, which kmc_tools and obi-import read
+    Kff,
 }
 
 pub struct Dump {
@@ -63,15 +66,19 @@ impl Job for Dump {
     fn plan(&self, resources: &Resources) -> Result<Plan> {
         let mut contents = Contents::open(&self.sources, resources)?;
         let columns = self.columns(&contents)?;
+        let held = if self.format == Format::Kff { kff::section_bytes(&contents) } else { 0 };
+        let resources = &resources.less(held);
         match (self.format, &mut contents) {
             (Format::Fasta | Format::Gfa, _) => {
                 sequences::write(&mut contents, columns, self.format == Format::Gfa, None, resources)
             }
             (_, Contents::Sections(input, header)) if header.phase == Phase::Scatter => {
                 let (census, params) = derep::census(input)?;
-                Ok(Schedule::new(&census, &params, (0, super::count::Counter::most_bytes()), resources).plan)
+                Ok(Schedule::new(&census, &params, (0, super::count::Counter::most_bytes()), resources)
+                    .plan
+                    .holding(held, held))
             }
-            _ => Ok(resources.streaming_plan(0, stretch::THREAD_BYTES)),
+            _ => Ok(resources.streaming_plan(0, stretch::THREAD_BYTES).holding(held, held)),
         }
     }
 
@@ -87,6 +94,10 @@ impl Job for Dump {
                 contents
                     .visit(&Table::new(header.params.scheme.k(), columns), |text| Ok(out.write_all(&text)?), resources)?
                     .1
+            }
+            Format::Kff => {
+                out = out.for_binary()?;
+                kff::write(&mut contents, columns, &mut out, resources)?
             }
             Format::Histo => {
                 let (parts, plan) = contents.visit(&Histogram(Spectrum::default(), columns), |_| Ok(()), resources)?;

@@ -1,0 +1,265 @@
+//! Reads version 1 of the K-mer File Format from start to end, so a pipe will do.
+//!
+//! All numbers are big-endian. Sequences take two bits a base, padded at the front to whole bytes.
+
+use super::batch::PUSH_KMERS;
+use super::{Batch, settle_k};
+use crate::runtime::memory::Size;
+use crate::{Error, Result};
+use std::io::{self, BufRead, Read};
+
+/// A file starts and ends with this.
+pub const MAGIC: &[u8] = b"KFF";
+
+/// The input, and how much of it has been read.
+struct Bytes<'a, R> {
+    text: &'a mut R,
+    offset: u64,
+}
+
+fn cut_short() -> Error {
+    Error::failure("the KFF file is cut short; copy or make it again")
+}
+
+fn damaged(what: impl std::fmt::Display) -> Error {
+    Error::failure(format!("the KFF file is damaged ({what}); copy or make it again"))
+}
+
+fn big_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
+}
+
+impl<R: BufRead> Bytes<'_, R> {
+    /// Takes no more memory than the input has bytes, whatever `count` is.
+    #[inline]
+    fn read(&mut self, count: u64, out: &mut Vec<u8>) -> Result<()> {
+        out.clear();
+        match self.text.fill_buf()?.get(..count as usize) {
+            Some(bytes) => {
+                out.extend_from_slice(bytes);
+                self.text.consume(out.len());
+            }
+            None => drop(self.text.take(count).read_to_end(out)?),
+        }
+        self.offset += out.len() as u64;
+        if out.len() as u64 == count { Ok(()) } else { Err(cut_short()) }
+    }
+
+    #[inline]
+    fn number(&mut self, width: u32) -> Result<u64> {
+        (0..width).try_fold(0, |number, _| {
+            let byte = *self.text.fill_buf()?.first().ok_or_else(cut_short)?;
+            self.text.consume(1);
+            self.offset += 1;
+            Ok(number << 8 | u64::from(byte))
+        })
+    }
+
+    fn skip(&mut self, count: u64) -> Result<()> {
+        let skipped = io::copy(&mut self.text.take(count), &mut io::sink())?;
+        self.offset += skipped;
+        if skipped == count { Ok(()) } else { Err(cut_short()) }
+    }
+}
+
+/// What a values section declares, for the sections up to the next one.
+#[derive(Default)]
+struct Values {
+    k: Option<u64>,
+    m: Option<u64>,
+    max: Option<u64>,
+    data_size: Option<u64>,
+}
+
+/// A section of sequences.
+#[derive(Default)]
+struct Section {
+    blocks_left: u64,
+    k: u64,
+    /// The most k-mers in a block.
+    max: u64,
+    count_bytes: usize,
+    /// Only in a minimizer section, whose blocks leave these letters out.
+    minimizer: Option<Vec<u8>>,
+}
+
+/// The bytes of a field of lg(`most`) bits.
+fn width(most: u64) -> u32 {
+    (u64::BITS - (most - 1).leading_zeros()).div_ceil(8)
+}
+
+#[derive(Default)]
+pub struct Parser {
+    offset: u64,
+    room: u64,
+    /// The four letters of each byte. It is empty before a header.
+    spelling: Vec<[u8; 4]>,
+    values: Values,
+    section: Section,
+    /// The block at hand: its bytes, its letters, and the k-mers of it that are still to give.
+    block: Vec<u8>,
+    letters: Vec<u8>,
+    left: std::ops::Range<usize>,
+}
+
+impl Parser {
+    /// A block may take `room` bytes.
+    pub fn new(room: u64) -> Self {
+        Self { room, ..Self::default() }
+    }
+
+    /// Returns whether there is more.
+    pub fn fill(&mut self, text: &mut impl BufRead, k: &mut Option<u32>, batch: &mut Batch) -> Result<bool> {
+        let mut bytes = Bytes { text, offset: self.offset };
+        let more = self.read(&mut bytes, k, batch);
+        self.offset = bytes.offset;
+        more.map_err(|error| error.at(format_args!("byte {}", self.offset)))
+    }
+
+    fn read(&mut self, bytes: &mut Bytes<'_, impl BufRead>, k: &mut Option<u32>, batch: &mut Batch) -> Result<bool> {
+        while batch.has_room() {
+            if !self.left.is_empty() {
+                self.give(batch);
+            } else if self.section.blocks_left > 0 {
+                self.read_block(bytes)?;
+            } else if !self.spelling.is_empty() {
+                self.read_section(bytes, k)?;
+            } else if bytes.text.fill_buf()?.is_empty() {
+                return Ok(false);
+            } else {
+                // At the start, and after the end of a file that another follows, as `cat` leaves them.
+                self.read_header(bytes)?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn read_header(&mut self, bytes: &mut Bytes<'_, impl BufRead>) -> Result<()> {
+        if bytes.number(3)? != big_endian(MAGIC) {
+            return Err(damaged("there are bytes after its end"));
+        }
+        let [.., major, minor, encoding, _unique, _canonical] = bytes.number(5)?.to_be_bytes();
+        if major != 1 {
+            return Err(Error::failure(format!("this is version {major}.{minor} of KFF, and only version 1 is read")));
+        }
+        let mut letters = [0; 4];
+        [6, 4, 2, 0]
+            .iter()
+            .zip(b"ACGT")
+            .for_each(|(shift, &letter)| letters[usize::from(encoding >> shift & 3)] = letter);
+        if letters.contains(&0) {
+            return Err(damaged("its encoding gives two bases one code"));
+        }
+        self.spelling = (0..256).map(|byte| [6, 4, 2, 0].map(|shift| letters[byte >> shift & 3])).collect();
+        self.values = Values::default();
+        let comment = bytes.number(4)?;
+        bytes.skip(comment)
+    }
+
+    fn read_section(&mut self, bytes: &mut Bytes<'_, impl BufRead>, known_k: &mut Option<u32>) -> Result<()> {
+        match bytes.number(1)? as u8 {
+            b'v' => {
+                self.values = read_values(bytes)?;
+                self.values.k.map_or(Ok(()), |k| settle_k(known_k, k))
+            }
+            kind @ (b'r' | b'm') => self.start_sequences(bytes, kind == b'm'),
+            b'i' => {
+                let entries = bytes.number(8)?;
+                bytes.skip(entries.saturating_mul(9).saturating_add(8))
+            }
+            b'K' if bytes.number(2)? == big_endian(&MAGIC[1..]) => {
+                self.spelling.clear();
+                Ok(())
+            }
+            kind => Err(damaged(format_args!("no section has the type '{}'", kind.escape_ascii()))),
+        }
+    }
+
+    fn start_sequences(&mut self, bytes: &mut Bytes<'_, impl BufRead>, has_minimizer: bool) -> Result<()> {
+        let Values { k: Some(k), m, max: Some(max @ 1..), data_size: Some(data_size) } = self.values else {
+            return Err(damaged("sequences come before valid values of k, max and data_size"));
+        };
+        if data_size > 8 {
+            return Err(Error::failure(format!("each k-mer has {data_size} bytes of data, too many to be a count")));
+        }
+        let mut minimizer = None;
+        if has_minimizer {
+            let m = m.filter(|&m| m <= k).ok_or_else(|| damaged("a minimizer section has no m of at most k"))?;
+            bytes.read(m.div_ceil(4), &mut self.block)?;
+            self.spell(m as usize);
+            minimizer = Some(self.letters.clone());
+        }
+        self.section = Section { blocks_left: bytes.number(8)?, k, max, count_bytes: data_size as usize, minimizer };
+        Ok(())
+    }
+
+    /// Spells the `bases` bases that the block starts with.
+    #[inline]
+    fn spell(&mut self, bases: usize) {
+        self.letters.clear();
+        if let [first, rest @ ..] = &self.block[..bases.div_ceil(4)] {
+            self.letters.extend_from_slice(&self.spelling[usize::from(*first)][bases.next_multiple_of(4) - bases..]);
+            self.letters.extend(rest.iter().flat_map(|&byte| self.spelling[usize::from(byte)]));
+        }
+    }
+
+    fn read_block(&mut self, bytes: &mut Bytes<'_, impl BufRead>) -> Result<()> {
+        let Section { k, max, count_bytes, ref minimizer, .. } = self.section;
+        let kmers = if max == 1 { 1 } else { bytes.number(width(max))? };
+        if !(1..=max.min(1 << 48)).contains(&kmers) {
+            return Err(damaged(format_args!("a block claims {kmers} k-mers, where max is {max}")));
+        }
+        let bases = kmers + k - 1 - minimizer.as_ref().map_or(0, Vec::len) as u64;
+        let place = if minimizer.is_some() { bytes.number(width(max.saturating_add(k - 1)))? } else { 0 };
+        if place > bases {
+            return Err(damaged("a minimizer lies outside its sequence"));
+        }
+        let size = bases.div_ceil(4) + kmers * count_bytes as u64;
+        if size + bases > self.room {
+            // A length that the file cannot bear out is damage, which no budget cures.
+            bytes.skip(size)?;
+            let budget = Size((8 * (size + bases)).next_multiple_of(32 << 20) + (32 << 20));
+            return Err(Error::memory(format!(
+                "a block of {kmers} k-mers is beyond the budget; use --memory {budget}"
+            )));
+        }
+        bytes.read(size, &mut self.block)?;
+        self.spell(bases as usize);
+        if let Some(minimizer) = &self.section.minimizer {
+            self.letters.splice(place as usize..place as usize, minimizer.iter().copied());
+        }
+        self.left = 0..kmers as usize;
+        self.section.blocks_left -= 1;
+        Ok(())
+    }
+
+    /// Moves some k-mers of the block to the batch. Those that have no data count as 1.
+    fn give(&mut self, batch: &mut Batch) {
+        let (width, part) =
+            (self.section.count_bytes, self.left.start..self.left.end.min(self.left.start + PUSH_KMERS));
+        let data = &self.block[self.block.len() - self.left.end * width..];
+        let count = |kmer: usize| if width == 0 { 1 } else { big_endian(&data[kmer * width..][..width]) };
+        self.left.start = part.end;
+        batch.push(&self.letters[part.start..part.end + self.section.k as usize - 1], part.map(count));
+    }
+}
+
+fn read_values(bytes: &mut Bytes<'_, impl BufRead>) -> Result<Values> {
+    let mut values = Values::default();
+    for _ in 0..bytes.number(8)? {
+        let mut name = Vec::new();
+        while let letter @ 1.. = bytes.number(1)? as u8 {
+            // No name that matters is this long.
+            name.extend(Some(letter).filter(|_| name.len() < 16));
+        }
+        let value = Some(bytes.number(8)?);
+        match &name[..] {
+            b"k" => values.k = value,
+            b"m" => values.m = value,
+            b"max" => values.max = value,
+            b"data_size" => values.data_size = value,
+            _ => {}
+        }
+    }
+    Ok(values)
+}
