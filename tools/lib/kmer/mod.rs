@@ -5,6 +5,7 @@ pub mod entropy;
 pub mod minimizer;
 mod pack;
 pub mod route;
+pub mod sampler;
 pub mod simd;
 pub mod spectrum;
 pub mod splitter;

@@ -8,6 +8,7 @@ pub mod count;
 pub mod derep;
 pub mod distance;
 pub mod dump;
+pub mod estimate;
 pub mod fmindex;
 pub mod import;
 pub mod info;
