@@ -56,7 +56,7 @@ impl Sampler {
         }
     }
 
-    /// Rolls straight over cuts. Few hashes are under the limit, so only those are checked against `starts`.
+    /// Rolls straight over cuts, with no branch, and then picks from 64 hashes at a time.
     #[inline(always)]
     fn roll<W: Bases>(&mut self, bases: &[u8], limit: u64) {
         let code = |base: u8| u64::from((base >> 1 ^ base >> 2) & 3);
@@ -67,15 +67,20 @@ impl Sampler {
         let mask = (!W::default()).first(self.k);
         let step = |(forward, reverse): (W, W), &base: &u8| {
             let letter = usize::from(base >> 1 & 3);
-            (forward.skip(1) | last[letter], (reverse << 2 | complement[letter]) & mask)
+            (forward.skip(1) | last[letter], reverse << 2 | complement[letter])
         };
         let (head, rest) = bases.split_at(self.k as usize - 1);
         let mut strands = head.iter().fold(Default::default(), step);
-        for (start, base) in rest.iter().enumerate() {
-            strands = step(strands, base);
-            let hash = strands.0.min(strands.1).hashed();
-            if hash <= limit && self.starts[start / 64] >> (start % 64) & 1 == 1 {
-                self.hashes.push(hash);
+        let mut hashes = [0; 64];
+        for (group, starts) in rest.chunks(64).zip(&self.starts) {
+            for (hash, base) in hashes.iter_mut().zip(group) {
+                strands = step(strands, base);
+                *hash = strands.0.min(strands.1 & mask).hashed();
+            }
+            let mut picked = starts & pack::bits(|i| hashes[i] <= limit);
+            while picked != 0 {
+                self.hashes.push(hashes[picked.trailing_zeros() as usize]);
+                picked &= picked - 1;
             }
         }
     }

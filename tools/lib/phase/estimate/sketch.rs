@@ -8,7 +8,7 @@ use crate::kmer::spectrum::Spectrum;
 use crate::runtime::memory::with_huge_pages;
 
 /// How many hashes ahead a slot is fetched.
-const AHEAD: usize = 16;
+const AHEAD: usize = 24;
 
 /// A count of 0 marks an empty slot.
 #[derive(Clone, Copy, Default)]
@@ -48,7 +48,10 @@ impl Sketch {
     pub fn add(&mut self, hashes: &[u64]) {
         let mask = self.slots.len() - 1;
         for (index, &hash) in hashes.iter().enumerate() {
-            prefetch(&self.slots, hashes.get(index + AHEAD).map_or(0, |&ahead| ahead as usize & mask));
+            // A probe often runs on into the next cache line.
+            let ahead = hashes.get(index + AHEAD).map_or(0, |&ahead| ahead as usize & mask);
+            prefetch(&self.slots, ahead);
+            prefetch(&self.slots, ahead + 3);
             if hash <= self.limit() {
                 self.put(Slot { hash, count: 1 });
                 while self.held > self.slots.len() / 8 * 5 {
