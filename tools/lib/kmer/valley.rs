@@ -140,8 +140,7 @@ impl Valley {
 /// The bins from count `least` on. Counts below it may have been cut off, so their absence means nothing.
 fn bins(spectrum: &Spectrum, least: u64) -> Vec<Bin> {
     let (mut bins, mut first, mut rows) = (vec![], least, spectrum.iter().peekable());
-    // A sketch scales its rows by a power of two.
-    let grain = (1u64 << spectrum.iter().map(|row| row.1.trailing_zeros()).min().unwrap_or(0)) as f64;
+    let grain = grain(spectrum) as f64;
     while first <= HIGHEST_COUNT && rows.peek().is_some() {
         let last = first + first / 12;
         let kmers = std::iter::from_fn(|| rows.next_if(|&(count, _)| count <= last)).map(|row| row.1 as f64).sum();
@@ -149,6 +148,16 @@ fn bins(spectrum: &Spectrum, least: u64) -> Vec<Bin> {
         first = last + 1;
     }
     bins
+}
+
+/// How many k-mers each sampled one stands for, or 1 if the spectrum looks exact. Our sketch scales its rows by a power
+/// of two. ntCard's rows are not so round, but its tail has gaps between many rows of one sampled k-mer each.
+fn grain(spectrum: &Spectrum) -> u64 {
+    let rows = || spectrum.iter().map(|(_, kmers)| kmers);
+    let power_of_two = 1 << rows().map(u64::trailing_zeros).min().unwrap_or(0);
+    let least = rows().min().unwrap_or(1);
+    let is_lone = |&(count, kmers): &(u64, u64)| kmers - least <= least / 2 && spectrum.get(count - 1) == 0;
+    if spectrum.iter().filter(is_lone).count() >= 5 { least } else { power_of_two }
 }
 
 /// The first of the bins that measure most. There must be one.
@@ -270,6 +279,21 @@ mod tests {
             assert_eq!(spectrum(&[sampled(tail(5e7, 2.0))]).valley().min_count, 1);
             let valley = spectrum(&[sampled(tail(5e7, 3.0)), sampled(poisson(5e6, 40.0))]).valley();
             assert!((15..=27).contains(&valley.min_count), "{valley:?}");
+        }
+    }
+
+    #[test]
+    fn a_coarse_sample_of_a_long_flat_tail_has_no_valley() {
+        // Like ntCard on deep, uneven reads of a virus: a row holds a few sampled k-mers, and is rounded unevenly.
+        let mut rng = fastrand::Rng::with_seed(3);
+        for _ in 0..100 {
+            let mut sampled = |(count, kmers): (u64, u64)| {
+                let picked =
+                    if kmers > 5000 { kmers / 64 } else { (0..kmers).filter(|_| rng.u8(..64) == 0).count() as u64 };
+                (count, (64 * picked).saturating_sub(rng.u64(..2)))
+            };
+            let parts = [tail(8e5, 3.0), tail(2000.0, 0.7)].map(|rows| rows.into_iter().map(&mut sampled).collect());
+            assert_eq!(spectrum(&parts).valley().min_count, 1);
         }
     }
 

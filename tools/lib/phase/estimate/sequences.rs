@@ -8,7 +8,7 @@ use crate::format::Params;
 use crate::kmer::entropy::EntropyFilter;
 use crate::kmer::sampler::Sampler;
 use crate::kmer::simd::Simd;
-use crate::phase::scatter::{Fed, Reads};
+use crate::phase::scatter::{Fed, Feed, Reads};
 use crate::runtime::memory::MIB;
 use crate::runtime::report::Plan;
 use crate::runtime::{Resources, lock, on_threads};
@@ -36,7 +36,9 @@ impl Shares {
         let left = resources.spare().saturating_sub(FIXED_BYTES);
         let threads = resources.threads.min((left / 2 / THREAD_BYTES) as usize).clamp(1, MOST_THREADS);
         let windows = left.saturating_sub(threads as u64 * THREAD_BYTES);
-        let most_open = reads.inputs.len().min(reads.descriptors()).min((windows / WINDOW_BYTES) as usize);
+        // A feed keeps at least one descriptor for its inputs, and nothing here wants those that it spares.
+        let descriptors = 1 + reads.spare_descriptors(resources);
+        let most_open = reads.inputs.len().min(descriptors).min((windows / WINDOW_BYTES) as usize);
         let open_inputs = threads.min(most_open).max(1);
         Self { threads, open_inputs, window_bytes: windows / open_inputs as u64 }
     }

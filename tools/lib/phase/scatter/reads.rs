@@ -45,7 +45,7 @@ impl Reads {
         Self { inputs, max_open_files, page_bytes: PAGE_BYTES }
     }
 
-    pub fn descriptors(&self) -> usize {
+    fn descriptors(&self) -> usize {
         self.max_open_files.unwrap_or(usize::MAX).min(open_file_limit()).saturating_sub(OTHER_DESCRIPTORS).max(1)
     }
 
