@@ -1,7 +1,7 @@
 //! The stable way for other programs to use an index.
 
 use super::partition::Partition;
-use super::scanner::{Scanner, pages};
+use super::scanner::Scanner;
 use super::set::PartitionSet;
 use super::shard::{Shard, expect_sequence};
 use crate::error::Context;
@@ -93,8 +93,7 @@ impl Index {
     /// ```
     pub fn counts(&self, sequence: &[u8]) -> Result<Vec<Option<u64>>> {
         let mut counts = vec![None; sequence.len().saturating_sub(self.k() - 1)];
-        let mut scanner = Scanner::new(&self.0);
-        pages(0..counts.len()).try_for_each(|page| scanner.counts(sequence, page.clone(), &mut counts[page]))?;
+        Scanner::new(&self.0).counts(sequence, 0..counts.len(), &mut counts)?;
         Ok(counts)
     }
 

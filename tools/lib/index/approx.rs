@@ -29,7 +29,7 @@ impl<'a> Approx<'a> {
     pub fn parse(payload: &'a [u8], kmers: u64) -> Option<Self> {
         let ([], [table, fingerprints]) = parts::split(payload)?;
         let fingerprints = Packed::parse(fingerprints, kmers).filter(|packed| packed.width <= 32)?;
-        Some(Self { hash: Perfect::parse(table, kmers)?, fingerprints })
+        Some(Self { hash: Perfect::parse(table.bytes(), kmers)?, fingerprints })
     }
 
     #[inline(always)]

@@ -3,20 +3,48 @@
 use super::parts;
 use crate::kmer::bits::{Packed, width_of};
 use crate::kmer::simd::prefetch;
-use crate::kmer::word::Bases;
 
 /// The overflow table is indexed every this many k-mers, so an entry needs only a byte to name its own.
 const GROUP: usize = 256;
 
-/// Fields up to this wide are summed a word at a time.
-const MOST_PLANES: u32 = 4;
+/// The masks that add up a word of narrow fields, by counting each of their bits across all of them at once.
+#[derive(Clone, Copy, Default)]
+struct Planes {
+    /// How many fields one read gives. 0 if they are too wide for this.
+    fields: u32,
+    masks: [u64; 4],
+    /// The shifts that bring each bit of a field down to its lowest, and those lowest bits if there are escapes.
+    shifts: [u32; 4],
+    escapes: u64,
+}
+
+impl Planes {
+    fn new(width: u32, escapes: bool) -> Self {
+        let lowest: u64 = (0..56).step_by(width.max(1) as usize).map(|bit| 1 << bit).sum();
+        match width {
+            0 if !escapes => Self { fields: 64, ..Self::default() },
+            1..=4 => Self {
+                fields: 56 / width,
+                masks: [0, 1, 2, 3].map(|plane| if plane < width { lowest << plane } else { 0 }),
+                shifts: [0, 1, 2, 3].map(|plane| plane.min(width - 1)),
+                escapes: if escapes { lowest } else { 0 },
+            },
+            _ => Self::default(),
+        }
+    }
+
+    /// The sum of the fields in `word`, and how many are all ones.
+    #[inline(always)]
+    fn sum(&self, word: u64) -> (u32, u32) {
+        let sum = (0..4).map(|plane| (word & self.masks[plane]).count_ones() << plane).sum();
+        (sum, self.shifts[1..].iter().fold(word & self.escapes, |full, shift| full & word >> shift).count_ones())
+    }
+}
 
 pub struct Counts<'a> {
     least: u64,
     fields: Packed<'a>,
-    /// The bits of the whole fields that one load gives, and the lowest bit of each of them.
-    word_bits: u32,
-    lowest_bits: u64,
+    planes: Planes,
     /// A field with this value stands for an entry of the overflow table.
     escape: u64,
     /// The entries before each group, then each entry's place in its group, and its count.
@@ -67,28 +95,25 @@ impl<'a> Counts<'a> {
 
     pub fn parse(payload: &'a [u8], kmers: u64) -> Option<Self> {
         let ([least], [fields, groups, places, overflow]) = parts::split(payload)?;
-        let fields = Packed::parse(fields, kmers)?;
+        let (fields, places) = (Packed::parse(fields, kmers)?, places.bytes());
         let (escape, marks) =
             if places.is_empty() { (u64::MAX, 0) } else { (all_ones(fields.width), kmers.div_ceil(GROUP as u64) + 1) };
         let (groups, overflow) = (Packed::parse(groups, marks)?, Packed::parse(overflow, places.len() as u64)?);
-        let step = fields.width.max(1);
-        let (word_bits, lowest_bits) = (56 / step * step, (0..56).step_by(step as usize).map(|bit| 1 << bit).sum());
-        Some(Self { least, fields, word_bits, lowest_bits, escape, groups, places, overflow })
+        Some(Self {
+            least,
+            fields,
+            planes: Planes::new(fields.width, !places.is_empty()),
+            escape,
+            groups,
+            places,
+            overflow,
+        })
     }
 
     /// The counts of an index that keeps none, where every k-mer counts as 1.
     pub fn ones() -> Self {
-        let none = Packed { bytes: &[0; 8], width: 0 };
-        Self {
-            least: 1,
-            fields: none,
-            word_bits: 0,
-            lowest_bits: 0,
-            escape: u64::MAX,
-            groups: none,
-            places: &[],
-            overflow: none,
-        }
+        let (none, planes) = (Packed::ZEROS, Planes::new(0, false));
+        Self { least: 1, fields: none, planes, escape: u64::MAX, groups: none, places: &[], overflow: none }
     }
 
     #[inline(always)]
@@ -123,22 +148,22 @@ impl<'a> Counts<'a> {
     /// call [`Counts::prefetch_overflow`] and then [`Counts::overflow_sum`], each some time later.
     #[inline(always)]
     pub fn sum(&self, number: u32, kmers: u32) -> (u128, u32) {
-        let (width, mut fields, mut escapes) = (self.fields.width, 0, 0);
-        if (1..=MOST_PLANES).contains(&width) {
-            // Each bit of the fields is counted across a word of them at once.
-            let (mut bit, mut bits) = (number as usize * width as usize, kmers * width);
-            while bits > 0 {
-                let taken = bits.min(self.word_bits);
-                let (word, lowest) = (u64::load_bits(self.fields.bytes, bit), self.lowest_bits & !(!0 << taken));
-                let mut full = if self.escape == u64::MAX { 0 } else { lowest };
-                for plane in 0..MOST_PLANES {
-                    let set = word >> plane & if plane < width { lowest } else { 0 };
-                    fields += u128::from(set.count_ones() << plane);
-                    full &= if plane < width { set } else { !0 };
-                }
-                (escapes, bit, bits) = (escapes + full.count_ones(), bit + taken as usize, bits - taken);
+        let (width, step) = (self.fields.width, self.planes.fields);
+        let sum_word = |number: u32, kmers: u32| {
+            self.planes.sum(self.fields.bits.load::<u64>(number as usize * width as usize) & !(!0 << (kmers * width)))
+        };
+        let (mut fields, mut escapes) = (0, 0);
+        if kmers <= step {
+            let sums = sum_word(number, kmers);
+            (fields, escapes) = (sums.0.into(), sums.1);
+        } else if step > 0 {
+            for sums in (0..kmers)
+                .step_by(step as usize)
+                .map(|done| sum_word(number.wrapping_add(done), step.min(kmers - done)))
+            {
+                (fields, escapes) = (fields + u128::from(sums.0), escapes + sums.1);
             }
-        } else if self.escape != u64::MAX || width > 0 {
+        } else {
             for field in (number as usize..).take(kmers as usize).map(|number| self.fields.get(number)) {
                 (fields, escapes) = (fields + u128::from(field), escapes + u32::from(field == self.escape));
             }
@@ -185,7 +210,7 @@ fn counts_come_back_at_every_width_and_few_overflow_by_default() {
             let (sum, escapes) = stored.sum(number as u32, run.len() as u32);
             assert_eq!(
                 sum + stored.overflow_sum(number as u32, escapes),
-                run.iter().map(|&count| u128::from(count)).sum()
+                run.iter().map(|&count| u128::from(count)).sum::<u128>()
             );
         }
         if bits.is_none() {

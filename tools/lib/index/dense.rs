@@ -9,16 +9,17 @@
 //! [`Exact`](super::exact::Exact) table.
 
 use super::parts;
-use crate::kmer::bits::{BitWriter, Packed, read_bits, width_of};
+use crate::kmer::bits::{BitWriter, Packed, Padded, width_of};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::simd::prefetch;
-use crate::kmer::superkmer::{Flanks, Scheme, Span, SuperKmer};
+use crate::kmer::superkmer::{Flanks, Probe, Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 
 /// Scanning this many pieces costs about as much as hashing each k-mer of a super-k-mer.
 pub const MOST_PIECES: usize = 32;
 /// Cells hold from half this many pieces to this many, on average.
 const PIECES_A_CELL: u64 = 8;
+/// Zeros before the first cell, as a left flank is read as the word that ends with it.
+const LEAD_BITS: usize = 128;
 
 /// A span as one number. Spans go by offset and then by length, so those of any window come first. 0 has no k-mers.
 fn span_code(span: Span) -> u32 {
@@ -36,49 +37,72 @@ static SPANS: [[u8; 2]; 2048] = {
     spans
 };
 
-/// The widths of the fields.
+/// The widths of the fields, and the shifts and masks that follow from them.
 #[derive(Clone, Copy)]
 struct Widths {
-    prefix: u32,
     cell: u32,
-    /// The bits of the route that a head keeps.
+    /// The bits of the route that a head keeps, above those of its span.
     key: u32,
     span: u32,
+    head: usize,
     /// Of the k-mers before a cell.
     kmers: u32,
-    head: u32,
-    /// The bits that a piece takes, besides two for each of its k-mers.
-    piece: usize,
+    /// The bits of a piece's flanks, besides two for each of its k-mers. It wraps below 0 where m is k.
+    flanks: usize,
+    /// The bits of the route after the key.
+    unused: u32,
+    cell_mask: u64,
+    key_mask: u64,
+    span_mask: u64,
+    head_mask: u64,
 }
 
 impl Widths {
     fn new(scheme: Scheme, prefix: Prefix, pieces: u64, kmers: u64) -> Self {
+        let span = width_of(span_code(Span { kmers: scheme.window(), offset: scheme.flank() }).into()).max(2);
         let left = Route::key_bits(scheme.m()).saturating_sub(prefix.bits);
-        let cell = width_of(pieces.saturating_sub(1) / PIECES_A_CELL).min(left);
-        let (key, span) =
-            (left - cell, width_of(span_code(Span { kmers: scheme.window(), offset: scheme.flank() }).into()).max(2));
-        let head = key + span;
-        let piece = (head + 2 * scheme.flank() - 2) as usize;
-        Self { prefix: prefix.bits, cell, key, span, kmers: width_of(kmers), head, piece }
+        // A head must fit one word.
+        let cell = width_of(pieces.saturating_sub(1) / PIECES_A_CELL).max((left + span).saturating_sub(63)).min(left);
+        let (key, mask) = (left - cell, |bits: u32| !(!0 << bits));
+        Self {
+            cell,
+            key,
+            span,
+            head: (key + span) as usize,
+            kmers: width_of(kmers),
+            flanks: (2 * scheme.flank() as usize).wrapping_sub(2),
+            unused: 64 - prefix.bits - left,
+            cell_mask: mask(cell),
+            key_mask: mask(key),
+            span_mask: mask(span),
+            head_mask: mask(key + span),
+        }
     }
 
     #[inline(always)]
     fn cell_of(&self, route: Route) -> usize {
-        route.bits(self.prefix, self.cell) as usize
+        (route.0 >> self.unused >> self.key & self.cell_mask) as usize
     }
 
     #[inline(always)]
     fn key_of(&self, route: Route) -> u64 {
-        route.bits(self.prefix + self.cell, self.key)
+        route.0 >> self.unused & self.key_mask
+    }
+
+    /// The first bit of what follows so many pieces and k-mers.
+    #[inline(always)]
+    fn bit(&self, pieces: usize, kmers: usize) -> usize {
+        LEAD_BITS + pieces * self.head.wrapping_add(self.flanks) + 2 * kmers
     }
 }
 
 pub struct Dense<'a> {
     directory: Packed<'a>,
-    cells: &'a [u8],
+    cells: Padded<'a>,
     widths: Widths,
     scheme: Scheme,
     prefix: Prefix,
+    pieces: u32,
     /// The k-mers in the cells. Those of the crowded minimizers are numbered after them.
     pub kmers: u32,
 }
@@ -101,14 +125,13 @@ impl<'a> Dense<'a> {
     ) -> Vec<u8> {
         let (count, kmers) = (pieces.len() as u64, pieces.iter().map(|(_, piece)| u64::from(piece.span.kmers)).sum());
         let widths = Widths::new(scheme, prefix, count, kmers);
-        let mut cells =
-            BitWriter::after(Vec::with_capacity((pieces.len() * widths.piece + 2 * kmers as usize) / 8 + 64));
+        let mut cells = BitWriter::after(Vec::with_capacity(widths.bit(pieces.len(), kmers as usize) / 8 + 16));
+        (0..LEAD_BITS / 64).for_each(|_| cells.push(0, 64));
         let (mut directory, mut before) = (Vec::with_capacity((1 << widths.cell) + 1), 0);
         for cell in pieces.chunk_by(|a, b| widths.cell_of(a.0) == widths.cell_of(b.0)) {
             directory.resize(widths.cell_of(cell[0].0) + 1, before);
             for (route, piece) in cell {
-                cells.push(span_code(piece.span).into(), widths.span);
-                cells.push(widths.key_of(*route), widths.key);
+                cells.push(widths.key_of(*route) << widths.span | u64::from(span_code(piece.span)), widths.head as u32);
                 before += 1 << widths.kmers;
                 before += u64::from(piece.span.kmers);
             }
@@ -128,22 +151,24 @@ impl<'a> Dense<'a> {
         let widths = Some((pieces, kmers)).filter(|_| pieces.max(kmers) < super::shard::MOST_KMERS);
         let widths = widths.map(|(pieces, kmers)| Widths::new(scheme, prefix, pieces, kmers))?;
         let directory = Packed::parse(directory, (1 << widths.cell) + 1)?;
-        let whole = (pieces * widths.piece as u64 + 2 * kmers).div_ceil(8) == cells.len() as u64;
-        whole.then_some((Self { directory, cells, widths, scheme, prefix, kmers: kmers as u32 }, crowded))
+        let whole = widths.bit(pieces as usize, kmers as usize).div_ceil(8) == cells.bytes().len();
+        whole.then_some((
+            Self { directory, cells, widths, scheme, prefix, pieces: pieces as u32, kmers: kmers as u32 },
+            crowded.bytes(),
+        ))
     }
 
     /// The first step of a lookup. Each step asks for the memory that the next will read.
     #[inline(always)]
     pub fn prefetch(&self, route: Route) {
         self.directory.prefetch(self.widths.cell_of(route));
-        self.directory.prefetch(self.widths.cell_of(route) + 3);
     }
 
     #[inline(always)]
     pub fn cell(&self, route: Route) -> Cell {
         let cell = self.cell_at(self.widths.cell_of(route));
-        prefetch(self.cells, cell.bit / 8);
-        prefetch(self.cells, cell.bit / 8 + 64);
+        self.cells.prefetch(cell.bit);
+        self.cells.prefetch(cell.bit + 512);
         cell
     }
 
@@ -151,90 +176,71 @@ impl<'a> Dense<'a> {
     fn cell_at(&self, index: usize) -> Cell {
         let (this, next, bits) = (self.directory.get(index), self.directory.get(index + 1), self.widths.kmers);
         let (before, number) = ((this >> bits) as u32, this as u32 & !(!0 << bits));
-        let bit = before as usize * self.widths.piece + 2 * number as usize;
-        Cell { bit, pieces: ((next >> bits) as u32).saturating_sub(before), number }
-    }
-
-    /// Calls `each` with the key, the span, the place of the flanks and the first k-mer's number of a cell's pieces,
-    /// until it returns false.
-    #[inline(always)]
-    fn walk(&self, cell: Cell, mut each: impl FnMut(u64, Span, usize, u32) -> bool) {
-        let (widths, mask) = (&self.widths, !(!0 << self.widths.span));
-        let (mut head, mut number) = (cell.bit, cell.number);
-        let mut flanks = cell.bit + cell.pieces as usize * widths.head as usize;
-        for _ in 0..cell.pieces {
-            let bits = u64::load_bits(self.cells, head);
-            let [kmers, offset] = SPANS[(bits & mask) as usize % SPANS.len()];
-            let span = Span { kmers: kmers.into(), offset: offset.into() };
-            let key = match widths.head {
-                ..=56 => bits >> widths.span & !(!0 << widths.key),
-                _ => read_bits(self.cells, head + widths.span as usize, widths.key),
-            };
-            if !each(key, span, flanks, number) {
-                break;
-            }
-            head += widths.head as usize;
-            flanks = flanks.wrapping_add(2 * (span.kmers + self.scheme.flank()) as usize).wrapping_sub(2);
-            number = number.wrapping_add(span.kmers);
+        Cell {
+            bit: self.widths.bit(before as usize, number as usize),
+            pieces: ((next >> bits) as u32).saturating_sub(before).min(self.pieces),
+            number,
         }
     }
 
+    /// The head of a cell's piece number `index`, and the span in it.
     #[inline(always)]
-    fn flanks<W: Word>(&self, span: Span, at: usize) -> Flanks<W> {
-        let both = W::Wide::load_bits(self.cells, at);
-        let left = W::narrow(both) << 1 << (W::BITS - 1 - 2 * span.offset);
-        Flanks { left, right: W::narrow(both.skip(span.offset)), span }
+    fn head(&self, cell: &Cell, index: usize) -> (u64, Span) {
+        let head = self.cells.word::<u64>(cell.bit + index * self.widths.head) & self.widths.head_mask;
+        let [kmers, offset] = SPANS[(head & self.widths.span_mask) as usize % SPANS.len()];
+        (head, Span { kmers: kmers.into(), offset: offset.into() })
     }
 
-    /// The last step. Calls `hit` for each run of `query` that is here, with its first k-mer, its length and that
+    /// The flanks of that piece, which has `before` k-mers before it in the cell.
+    #[inline(always)]
+    fn flanks<W: Word>(&self, cell: &Cell, index: usize, before: usize, span: Span) -> Flanks<W> {
+        let heads = cell.bit + cell.pieces as usize * self.widths.head;
+        let joint = (heads + 2 * (before + span.offset as usize)).wrapping_add(index.wrapping_mul(self.widths.flanks));
+        Flanks { left: self.cells.word(joint.wrapping_sub(W::BITS as usize)), right: self.cells.word(joint), span }
+    }
+
+    /// The last step. Calls `hit` for each run of `probe` that is here, with its first k-mer, its length and that
     /// k-mer's number. Returns true if the minimizer is crowded, and the exact table must be asked instead.
     #[inline(always)]
-    pub fn scan<W: Word>(
-        &self,
-        cell: Cell,
-        route: Route,
-        query: &SuperKmer<W>,
-        mut hit: impl FnMut(u32, u32, u32),
-    ) -> bool {
-        let (wanted, flanks) = (self.widths.key_of(route), query.flanks(self.scheme));
-        let (mut missing, mut crowded) = (query.span.kmers, false);
-        self.walk(
-            cell,
-            #[inline(always)]
-            |key, span, at, number| {
-                if key != wanted {
-                    return key < wanted;
-                } else if !span.fits(self.scheme) {
-                    crowded = true;
-                    return false;
+    pub fn scan<W: Word>(&self, cell: &Cell, probe: &Probe<W>, mut hit: impl FnMut(u32, u32, u32)) -> bool {
+        let least = self.widths.key_of(probe.route) << self.widths.span;
+        let (mut before, mut missing) = (0, probe.span().kmers);
+        for index in 0..cell.pieces as usize {
+            let (head, span) = self.head(cell, index);
+            if head >= least {
+                if head == least || head - least > self.widths.span_mask {
+                    return head == least;
                 }
-                let shared = flanks.shared(&self.flanks(span, at), self.scheme);
+                let shared = probe.flanks().shared(&self.flanks(cell, index, before, span), self.scheme);
                 if shared.kmers > 0 {
-                    hit(
-                        query.span.offset - shared.offset,
-                        shared.kmers,
-                        number.wrapping_add(span.offset - shared.offset),
-                    );
-                    missing = missing.saturating_sub(shared.kmers);
+                    let number = cell.number.wrapping_add(before as u32).wrapping_add(span.offset - shared.offset);
+                    hit(probe.span().offset - shared.offset, shared.kmers, number);
+                    if shared.kmers >= missing {
+                        break;
+                    }
+                    missing -= shared.kmers;
                 }
-                missing > 0
-            },
-        );
-        crowded
+            }
+            before += span.kmers as usize;
+        }
+        false
     }
 
     /// Calls `each` with every piece of the cells, in the order of their k-mers' numbers.
     pub fn for_each<W: Word>(&self, mut each: impl FnMut(SuperKmer<W>)) {
-        let Widths { prefix, cell, key, .. } = self.widths;
-        for index in 0..1 << cell {
-            self.walk(self.cell_at(index), |rest, span, at, _| {
+        let widths = &self.widths;
+        for number in 0..1 << widths.cell {
+            let (cell, mut before) = (self.cell_at(number), 0);
+            for index in 0..cell.pieces as usize {
+                let (head, span) = self.head(&cell, index);
                 if span.fits(self.scheme) {
-                    let known = (u64::from(self.prefix.number) << cell | index as u64) << key | rest;
-                    let minimizer = Route(known << (64 - prefix - cell - key)).minimizer(self.scheme.m());
-                    each(self.flanks(span, at).around(minimizer, self.scheme));
+                    let known = (u64::from(self.prefix.number) << widths.cell | number as u64) << widths.key
+                        | head >> widths.span;
+                    let minimizer = Route(known << widths.unused).minimizer(self.scheme.m());
+                    each(self.flanks(&cell, index, before, span).around(minimizer, self.scheme));
                 }
-                true
-            });
+                before += span.kmers as usize;
+            }
         }
     }
 }

@@ -48,10 +48,9 @@ impl Draft {
         self.shards.iter_mut().for_each(|shard| shard.block.payload.reserve(each as usize));
     }
 
-    /// The records of the shard that `superkmer` belongs in.
+    /// The records of the shard that `route` leads to.
     #[inline(always)]
-    pub fn shard_of<W: Word>(&mut self, superkmer: &SuperKmer<W>) -> Result<&mut Builder> {
-        let route = superkmer.route(self.params.scheme);
+    pub fn shard_of(&mut self, route: Route) -> Result<&mut Builder> {
         if !self.partition.contains(route) {
             return Err(damaged("a k-mer is in the wrong partition"));
         }

@@ -6,7 +6,7 @@
 use super::parts;
 use super::perfect::Perfect;
 use crate::Result;
-use crate::kmer::bits::{BitWriter, Packed, width_of};
+use crate::kmer::bits::{BitWriter, Packed, Padded, width_of};
 use crate::kmer::simd::prefetch;
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
@@ -20,7 +20,7 @@ pub struct Exact<'a> {
     /// The k-mers in each chunk, and its minimizer's offset.
     lengths: &'a [u8],
     offsets: &'a [u8],
-    bases: &'a [u8],
+    bases: Padded<'a>,
     block_bits: u32,
     scheme: Scheme,
 }
@@ -61,6 +61,7 @@ impl<'a> Exact<'a> {
 
     pub fn parse(payload: &'a [u8], kmers: u64, scheme: Scheme) -> Option<Self> {
         let ([block_bits], [table, places, marks, lengths, offsets, bases]) = parts::split(payload)?;
+        let (table, lengths, offsets) = (table.bytes(), lengths.bytes(), offsets.bytes());
         let block_bits = Some(block_bits as u32).filter(|_| block_bits <= 16 && lengths.len() == offsets.len())?;
         let marks = Packed::parse(marks, (lengths.len() as u64).div_ceil(1 << block_bits))?;
         let (hash, places) = (Perfect::parse(table, kmers)?, Packed::parse(places, kmers)?);
@@ -81,9 +82,17 @@ impl<'a> Exact<'a> {
     pub fn number(&self, place: Place) -> Place {
         let mark = place.chunk >> self.block_bits;
         let between = self.lengths.get(mark << self.block_bits..place.chunk).unwrap_or_default();
-        let before = self.marks.get(mark) + between.iter().map(|&kmers| u64::from(kmers)).sum::<u64>();
+        let between: u64 = match self.lengths.get(mark << self.block_bits..).and_then(|rest| rest.first_chunk::<8>()) {
+            Some(eight) if between.len() < 8 => {
+                let bytes = u64::from_le_bytes(*eight) & !(!0 << (8 * between.len()));
+                // Lengths are under 64, so those of two bytes add up within one.
+                (bytes.wrapping_add(bytes >> 8) & 0x00ff_00ff_00ff_00ff).wrapping_mul(0x0001_0001_0001_0001) >> 48
+            }
+            _ => between.iter().map(|&kmers| u64::from(kmers)).sum(),
+        };
+        let before = self.marks.get(mark).wrapping_add(between);
         let place = Place { number: (before as u32).wrapping_add(place.rank), ..place };
-        prefetch(self.bases, self.position(place) / 4);
+        self.bases.prefetch(self.position(place).wrapping_mul(2));
         place
     }
 
@@ -96,8 +105,7 @@ impl<'a> Exact<'a> {
     #[inline(always)]
     pub fn matches<W: Word>(&self, place: Place, query: &SuperKmer<W>, first: u32) -> u32 {
         let k = self.scheme.k();
-        let differences =
-            W::Wide::load_bits(self.bases, self.position(place).wrapping_mul(2)) ^ query.bases.skip(first);
+        let differences = self.bases.load::<W::Wide>(self.position(place).wrapping_mul(2)) ^ query.bases.skip(first);
         if W::narrow(differences).first(k) != W::default() {
             return 0;
         }
@@ -118,7 +126,7 @@ impl<'a> Exact<'a> {
         self.lengths.iter().zip(self.offsets).map(move |(&kmers, &offset)| {
             let span =
                 Some(Span { kmers: kmers.into(), offset: offset.into() }).filter(|span| span.fits(self.scheme))?;
-            let bases = W::Wide::load_bits(self.bases, 2 * position).first(span.bases(self.scheme));
+            let bases = self.bases.load::<W::Wide>(2 * position).first(span.bases(self.scheme));
             position += span.bases(self.scheme) as usize;
             Some(SuperKmer { bases, span })
         })

@@ -1,25 +1,22 @@
-//! The payload of an index block: a few numbers, the lengths of a few arrays, and the arrays, each on a multiple of 8.
+//! The payload of an index block: a few numbers, the lengths of a few arrays, the arrays, and padding.
 
+use crate::kmer::bits::{PADDING, Padded};
 use crate::kmer::word::Bases;
 
 pub fn join(numbers: &[u64], arrays: &[&[u8]]) -> Vec<u8> {
-    let size = 8 * numbers.len() + arrays.iter().map(|array| 16 + array.len()).sum::<usize>();
-    let mut payload = Vec::with_capacity(size);
-    payload.extend_from_slice(bytemuck::cast_slice(numbers));
-    payload.extend(arrays.iter().flat_map(|array| (array.len() as u64).to_le_bytes()));
-    for array in arrays {
-        payload.resize(payload.len().next_multiple_of(8), 0);
-        payload.extend_from_slice(array);
-    }
-    payload
+    let lengths: Vec<_> = arrays.iter().map(|array| array.len() as u64).collect();
+    [&[bytemuck::cast_slice(numbers), bytemuck::cast_slice(&lengths)], arrays, &[&[0; PADDING]]].concat().concat()
 }
 
-pub fn split<const NUMBERS: usize, const ARRAYS: usize>(payload: &[u8]) -> Option<([u64; NUMBERS], [&[u8]; ARRAYS])> {
-    let (mut end, mut arrays) = (8 * (NUMBERS + ARRAYS), [&payload[..0]; ARRAYS]);
+/// Whatever follows an array is its padding.
+pub fn split<const NUMBERS: usize, const ARRAYS: usize>(
+    payload: &[u8],
+) -> Option<([u64; NUMBERS], [Padded<'_>; ARRAYS])> {
+    let (mut end, mut arrays) = (8 * (NUMBERS + ARRAYS), [Padded::ZEROS; ARRAYS]);
     for (i, array) in arrays.iter_mut().enumerate() {
-        let start = end.next_multiple_of(8);
+        let start = end;
         end = start.checked_add(u64::load(payload, 8 * (NUMBERS + i)) as usize)?;
-        *array = payload.get(start..end)?;
+        *array = Padded::new(payload.get(start..end.checked_add(PADDING)?)?)?;
     }
-    (end == payload.len()).then(|| (std::array::from_fn(|i| u64::load(payload, 8 * i)), arrays))
+    (end + PADDING == payload.len()).then(|| (std::array::from_fn(|i| u64::load(payload, 8 * i)), arrays))
 }

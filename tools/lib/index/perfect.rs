@@ -84,6 +84,7 @@ impl<'a> Perfect<'a> {
 
     pub fn parse(payload: &'a [u8], kmers: u64) -> Option<Self> {
         let ([seed, fold_seed, places], [pilots, moved]) = parts::split(payload)?;
+        let pilots = pilots.bytes();
         let moved = Packed::parse(moved, places.checked_sub(kmers).filter(|_| kmers > 0 && !pilots.is_empty())?)?;
         Some(Self { seed, fold_seed, pilots, kmers, places, reciprocal: (u64::MAX / places).wrapping_add(1), moved })
     }

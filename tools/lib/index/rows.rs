@@ -101,7 +101,7 @@ impl<'a> Rows<'a> {
 
     pub fn parse(payload: &'a [u8], kmers: u64, counts: bool) -> Option<Self> {
         let ([runs], [starts, places, table]) = parts::split(payload)?;
-        let runs = Packed::parse(places, runs)?;
+        let (runs, starts, table) = (Packed::parse(places, runs)?, starts.bytes(), table.bytes());
         (starts.len() as u64 == 8 * kmers.div_ceil(32)).then_some(Self { starts, runs, table, counts })
     }
 

@@ -1,28 +1,52 @@
-//! Looks up every k-mer of a sequence, a page at a time.
+//! Looks up every k-mer of a text.
+//!
+//! The super-k-mers of many pages are grouped by route before any is looked up. Lookups in a row then touch the same
+//! few hundred pages of the index, where in the order of the text each would miss the TLB four times.
 
-use super::finder::{BATCH, Finder};
+use super::finder::{BATCH, Finder, Match};
 use super::set::PartitionSet;
-use super::shard::Shard;
 use crate::Result;
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::{prefetch, with_bit_instructions};
 use crate::kmer::splitter::{PAGE_BASES, Splitter};
-use crate::kmer::superkmer::SuperKmer;
+use crate::kmer::superkmer::Probe;
 use crate::kmer::word::{Word, with_word};
 use std::ops::Range;
 
-/// The k-mers of one page. The rest of it is room for the longest k-mer, and the widest window on both sides.
-pub const PAGE_KMERS: usize = PAGE_BASES - 64 - 2 * 256;
+/// The k-mers of one page. The rest of it is room for the longest k-mer.
+pub const PAGE_KMERS: usize = PAGE_BASES - 64;
+/// The bytes of super-k-mers that are grouped at once: those of about 2 million k-mers at k = 31.
+pub const GROUPED_BYTES: usize = 8 << 20;
+const GROUP_BITS: u32 = 8;
 
-/// Neighbouring k-mers of a sequence that the index holds under consecutive numbers.
-#[derive(Clone, Copy)]
-pub struct Hit<'a> {
-    pub shard: &'a Shard<'a>,
-    /// Where the first of them starts in the page.
-    position: u32,
-    pub kmers: u32,
-    /// The least of their numbers, which is that of the last if `reversed`.
-    pub number: u32,
-    reversed: bool,
+/// A match of a probe that a [`Scanner`] made, whose tag tells where it lies in the text.
+impl Match<'_> {
+    /// Where the first k-mer of its super-k-mer starts.
+    #[inline(always)]
+    pub fn origin(&self) -> usize {
+        (self.tag / 2) as usize
+    }
+
+    /// Where `kmers` of its k-mers start, from its number `first` on. The numbers fall along the text if the
+    /// super-k-mer is on the other strand.
+    fn position(&self, first: u32, kmers: u32) -> usize {
+        let first = u32::from(self.first) + first;
+        self.origin() + if self.tag % 2 == 1 { u32::from(self.of) - first - kmers } else { first } as usize
+    }
+
+    /// Writes each k-mer's total count into `counts`, which starts at position `start` of the text.
+    fn write_counts(&self, start: usize, counts: &mut [Option<u64>]) {
+        self.shard.runs(self.number, self.kmers, |id, first, kmers| {
+            counts[self.position(first, kmers) - start..][..kmers as usize].fill(Some(self.shard.row(id).total()));
+        });
+    }
+}
+
+/// What a scan tells as it goes.
+pub enum Found<'s, 'a> {
+    /// The k-mers that start in this range of the text, which the splitter holds from its own position 0.
+    Page(Range<usize>, &'s Splitter),
+    /// Some hits, in no set order and with their values prefetched.
+    Hits(&'s [Match<'a>]),
 }
 
 /// One thread's means to search a whole index.
@@ -30,104 +54,104 @@ pub struct Scanner<'a> {
     index: &'a PartitionSet,
     splitter: Splitter,
     finder: Finder<'a>,
-    /// Where the page starts in the text.
-    origin: usize,
+    /// Probes, as words.
+    groups: Vec<Vec<u64>>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(index: &'a PartitionSet) -> Self {
-        Self { index, splitter: index.params.splitter(), finder: Finder::new(index.params.scheme), origin: 0 }
-    }
-
-    /// Looks up the k-mers of `text` that start in `range`, at most [`PAGE_KMERS`]. `take` gets the hits in batches,
-    /// each in no set order and with its values prefetched.
-    pub fn scan(&mut self, text: &[u8], range: Range<usize>, take: &mut dyn FnMut(Hits<'_, 'a>)) -> Result<()> {
-        let (k, window) = (self.index.params.scheme.k() as usize, usize::from(self.index.params.layout.window));
-        let margin = window.saturating_sub(1);
-        let origin = range.start.saturating_sub(margin);
-        self.origin = origin;
-        self.splitter.split(&text[origin..text.len().min(range.end + margin + k - 1)]);
-        let mut all = Vec::new();
-        let mut give =
-            |hits: &[Hit<'a>]| if margin > 0 { all.extend_from_slice(hits) } else { take(Hits { hits, origin }) };
-        with_word!(k, W => with_bit_instructions(#[inline(always)] || self.find::<W>(&mut give)))?;
-        if margin > 0 {
-            // Only approximate evidence has a window, and its hits are single k-mers.
-            all.sort_unstable_by_key(|hit| hit.position);
-            let runs = all.chunk_by(|a, b| a.position + 1 == b.position).filter(|run| run.len() >= window);
-            let hits: Vec<_> =
-                runs.flatten().filter(|hit| range.contains(&(origin + hit.position as usize))).copied().collect();
-            take(Hits { hits: &hits, origin });
+        Self {
+            index,
+            splitter: index.params.splitter(),
+            finder: Finder::new(index.params.scheme),
+            groups: vec![Vec::new(); 1 << GROUP_BITS],
         }
-        Ok(())
     }
 
-    #[inline(always)]
-    fn find<W: Word>(&mut self, give: &mut dyn FnMut(&[Hit<'a>])) -> Result<()> {
-        let (mut queries, mut places) = ([SuperKmer::<W>::default(); BATCH], [(0, false); BATCH]);
-        let (mut superkmers, index) = (self.splitter.superkmers::<W>(), self.index);
-        let mut hits = Vec::new();
-        while superkmers.len() > 0 {
-            let len = superkmers.len().min(BATCH);
-            for ((query, place), placed) in queries.iter_mut().zip(&mut places).zip(&mut superkmers) {
-                (*query, *place) = (placed.superkmer, (placed.position, placed.reversed));
+    /// Looks up the k-mers of `text` that start in `range`.
+    pub fn scan(&mut self, text: &[u8], range: Range<usize>, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
+        let window = usize::from(self.index.params.layout.window);
+        if window <= 1 {
+            return self.scan_plainly(text, range, take);
+        }
+        // Only approximate evidence has a window, and its hits are single k-mers. A run may go on outside the page.
+        for page in pages(range) {
+            let mut hits = Vec::new();
+            for part in [
+                page.start.saturating_sub(window - 1)..page.start,
+                page.clone(),
+                page.end..text.len().min(page.end + window - 1),
+            ] {
+                self.scan_plainly(text, part.clone(), &mut |found| match found {
+                    Found::Hits(more) => hits.extend_from_slice(more),
+                    own if part == page => take(own),
+                    _ => {}
+                })?;
             }
-            hits.clear();
-            let matches = self.finder.find(&queries[..len], index.layers, |route| index.partition_of(route))?;
-            hits.extend(matches.iter().map(|run| {
-                let (position, reversed) = places[run.query as usize];
-                let after = queries[run.query as usize].span.kmers - run.first - run.kmers;
-                let position = position + std::hint::select_unpredictable(reversed, after, run.first);
-                Hit { shard: run.shard, position, kmers: run.kmers, number: run.number, reversed }
-            }));
-            give(&hits);
+            hits.sort_unstable_by_key(|hit| hit.position(0, 1));
+            let runs = hits.chunk_by(|a, b| a.position(0, 1) + 1 == b.position(0, 1)).filter(|run| run.len() >= window);
+            take(Found::Hits(
+                &runs.flatten().filter(|hit| page.contains(&hit.position(0, 1))).copied().collect::<Vec<_>>(),
+            ));
         }
         Ok(())
     }
 
-    /// How many k-mers start in a part of the range last scanned, of those that the entropy filter keeps.
+    fn scan_plainly(&mut self, text: &[u8], range: Range<usize>, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
+        let (k, mut grouped) = (self.index.params.scheme.k() as usize, 0);
+        // Each group should fill a batch.
+        let bits = (range.len() / (8 * BATCH)).max(1).ilog2().min(GROUP_BITS);
+        for page in pages(range.clone()) {
+            self.splitter.split(&text[page.start..text.len().min(page.end + k - 1)]);
+            take(Found::Page(page.clone(), &self.splitter));
+            grouped +=
+                with_word!(k, W => with_bit_instructions(#[inline(always)] || self.group::<W>(page.start, bits)));
+            if grouped >= GROUPED_BYTES || page.end == range.end {
+                with_word!(k, W => with_bit_instructions(#[inline(always)] || self.find::<W>(bits, take)))?;
+                grouped = 0;
+            }
+        }
+        Ok(())
+    }
+
+    /// Files the super-k-mers of the page that starts at `origin`, and returns their bytes.
     #[inline(always)]
-    pub fn kmers_in(&self, range: Range<usize>) -> u64 {
-        self.splitter.kmers_in(range.start - self.origin..range.end - self.origin)
+    fn group<W: Word>(&mut self, origin: usize, bits: u32) -> usize {
+        let probes = self.splitter.probes::<W>(origin);
+        let bytes = probes.len() * size_of::<Probe<W>>();
+        for probe in probes {
+            let group = &mut self.groups[probe.route.bits(0, bits) as usize];
+            prefetch(group, group.len() + 16);
+            group.extend_from_slice(bytemuck::cast_slice(&[probe]));
+        }
+        bytes
+    }
+
+    /// Looks up and empties the groups.
+    #[inline(always)]
+    fn find<W: Word>(&mut self, bits: u32, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
+        let index = self.index;
+        for group in &mut self.groups[..1 << bits] {
+            for probes in bytemuck::cast_slice::<_, Probe<W>>(group).chunks(BATCH) {
+                take(Found::Hits(self.finder.find(probes, index.layers, |route| index.partition_of(route))?));
+            }
+            // A repeat may have sent all its super-k-mers to one group, which must not keep that room.
+            group.clear();
+            group.shrink_to((GROUPED_BYTES >> GROUP_BITS) / 4);
+        }
+        Ok(())
     }
 
     /// Fills `counts` with the total count at each position of `range`: 0 for a miss, `None` where there is no k-mer.
     pub fn counts(&mut self, text: &[u8], range: Range<usize>, counts: &mut [Option<u64>]) -> Result<()> {
-        counts.fill(Some(0));
-        self.scan(text, range.clone(), &mut |hits| hits.write_counts(range.start, counts))?;
-        self.blank_gaps(range, counts);
-        Ok(())
-    }
-
-    /// Sets `None` at each position of the range last scanned where no k-mer starts.
-    pub fn blank_gaps(&self, range: Range<usize>, counts: &mut [Option<u64>]) {
-        let gaps = range.zip(counts).filter(|(position, _)| !self.splitter.has_kmer_at(position - self.origin));
-        gaps.for_each(|(_, count)| *count = None);
-    }
-}
-
-/// A batch of hits.
-#[derive(Clone, Copy)]
-pub struct Hits<'s, 'a> {
-    hits: &'s [Hit<'a>],
-    origin: usize,
-}
-
-impl<'s, 'a> Hits<'s, 'a> {
-    /// Each hit, with the position of its first k-mer in the text.
-    #[inline(always)]
-    pub fn iter(self) -> impl Iterator<Item = (usize, &'s Hit<'a>)> {
-        self.hits.iter().map(move |hit| (self.origin + hit.position as usize, hit))
-    }
-
-    /// Writes each k-mer's total count into `counts`, which starts at position `start` of the text.
-    pub fn write_counts(self, start: usize, counts: &mut [Option<u64>]) {
-        for (position, hit) in self.iter() {
-            hit.shard.runs(hit.number, hit.kmers, |id, first, kmers| {
-                let first = if hit.reversed { hit.kmers - first - kmers } else { first };
-                counts[position - start + first as usize..][..kmers as usize].fill(Some(hit.shard.row(id).total()));
-            });
-        }
+        let start = range.start;
+        self.scan(text, range, &mut |found| match found {
+            Found::Page(page, splitter) => {
+                let own = counts[page.start - start..page.end - start].iter_mut().enumerate();
+                own.for_each(|(position, count)| *count = splitter.has_kmer_at(position).then_some(0));
+            }
+            Found::Hits(hits) => hits.iter().for_each(|hit| hit.write_counts(start, counts)),
+        })
     }
 }
 

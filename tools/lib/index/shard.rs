@@ -11,7 +11,7 @@ use super::rows::{Row, Rows};
 use crate::format::header::Evidence;
 use crate::format::{Params, damaged};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::superkmer::SuperKmer;
+use crate::kmer::superkmer::{Probe, SuperKmer};
 use crate::kmer::word::Word;
 use crate::{Error, Result};
 
@@ -73,8 +73,11 @@ impl<'a> Shard<'a> {
             let kmer = kmer.kmer(0, params.scheme);
             return Some(approx.hash.slot(kmer)).filter(|&slot| approx.matches(slot, kmer)).map(|slot| slot as u32);
         }
-        let mut found = None;
-        if self.dense.as_ref().is_some_and(|d| !d.scan(d.cell(route), route, kmer, |_, _, number| found = Some(number)))
+        let (probe, mut found) = (Probe::new(route, kmer.flanks(params.scheme), 0), None);
+        if self
+            .dense
+            .as_ref()
+            .is_some_and(|dense| !dense.scan(&dense.cell(route), &probe, |_, _, number| found = Some(number)))
         {
             return found;
         }

@@ -1,6 +1,6 @@
 //! Strings of bits, the first in the lowest bit of the first byte.
 
-use super::word::Bases;
+use super::word::{Bases, Word};
 
 /// Builds a string of bits, of numbers or of bases.
 #[derive(Clone, Debug, Default)]
@@ -54,24 +54,61 @@ pub fn width_of(most: u64) -> u32 {
     64 - most.leading_zeros()
 }
 
-/// Reads `width` bits from bit `at` on.
-#[inline(always)]
-pub fn read_bits(bytes: &[u8], at: usize, width: u32) -> u64 {
-    if width <= 56 {
-        u64::load_bits(bytes, at) & !(!0 << width)
-    } else {
-        (u128::load_bits(bytes, at) & !(!0 << width)) as u64
+/// Bytes with room to spare at their end, so that a read needs no branch.
+#[derive(Clone, Copy, Debug)]
+pub struct Padded<'a> {
+    bytes: &'a [u8],
+    /// The last place where a read may start.
+    last: usize,
+}
+
+/// What a read of the widest word takes.
+pub const PADDING: usize = 32;
+
+impl<'a> Padded<'a> {
+    pub const ZEROS: Self = Self { bytes: &[0; PADDING], last: 0 };
+
+    /// The last [`PADDING`] bytes are the padding, and may hold anything.
+    pub fn new(bytes: &'a [u8]) -> Option<Self> {
+        Some(Self { bytes, last: bytes.len().checked_sub(PADDING)? })
+    }
+
+    pub fn bytes(&self) -> &'a [u8] {
+        &self.bytes[..self.last]
+    }
+
+    /// Reads from a bit on. The top seven bits of the result may be missing, and a read out of range gives rubbish.
+    #[inline(always)]
+    pub fn load<B: Bases>(&self, bit: usize) -> B {
+        const { assert!(B::BYTES <= PADDING) };
+        let at = (bit / 8).min(self.last);
+        // SAFETY: `last` leaves `PADDING` bytes after it.
+        B::from_slice(unsafe { self.bytes.get_unchecked(at..at + B::BYTES) }) >> (bit % 8) as u32
+    }
+
+    /// As [`Padded::load`], with no bit missing.
+    #[inline(always)]
+    pub fn word<W: Word>(&self, bit: usize) -> W {
+        W::narrow(self.load(bit))
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, bit: usize) {
+        super::simd::prefetch(self.bytes, bit / 8);
     }
 }
 
 /// An array of numbers of one width.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Packed<'a> {
-    pub bytes: &'a [u8],
+    pub bits: Padded<'a>,
     pub width: u32,
+    mask: u64,
 }
 
 impl<'a> Packed<'a> {
+    pub const ZEROS: Self = Self { bits: Padded::ZEROS, width: 0, mask: 0 };
+
     /// Packs `values`, none above `most`. The first byte holds the width.
     pub fn encode(values: impl IntoIterator<Item = u64>, most: u64) -> Vec<u8> {
         let width = width_of(most);
@@ -81,20 +118,24 @@ impl<'a> Packed<'a> {
     }
 
     /// `None` unless `encoded` holds `len` numbers.
-    pub fn parse(encoded: &'a [u8], len: u64) -> Option<Self> {
-        let (&width, bytes) = encoded.split_first().filter(|(width, _)| **width <= 64)?;
-        (len.checked_mul(width.into())?.div_ceil(8) == bytes.len() as u64)
-            .then_some(Self { bytes, width: width.into() })
+    pub fn parse(encoded: Padded<'a>, len: u64) -> Option<Self> {
+        let (&width, bytes) = encoded.bytes.split_first().filter(|(width, _)| **width <= 64)?;
+        let (bits, mask) = (Padded::new(bytes)?, ((1u128 << width) - 1) as u64);
+        (len.checked_mul(width.into())?.div_ceil(8) == bits.last as u64).then_some(Self {
+            bits,
+            width: width.into(),
+            mask,
+        })
     }
 
-    /// A number past the end reads as 0.
+    /// A number past the end reads as rubbish.
     #[inline(always)]
     pub fn get(&self, index: usize) -> u64 {
-        read_bits(self.bytes, index.wrapping_mul(self.width as usize), self.width)
+        self.bits.word::<u64>(index.wrapping_mul(self.width as usize)) & self.mask
     }
 
     #[inline(always)]
     pub fn prefetch(&self, index: usize) {
-        super::simd::prefetch(self.bytes, index.wrapping_mul(self.width as usize) / 8);
+        self.bits.prefetch(index.wrapping_mul(self.width as usize));
     }
 }

@@ -10,6 +10,7 @@ const SEED: u64 = 0x6a09_e667_f3bc_c908;
 /// The top [`Route::key_bits`] bits are a permutation of the minimizer, so an index need not store the bits that a
 /// bucket's place already gives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(transparent)]
 pub struct Route(pub u64);
 
 impl Route {
@@ -29,6 +30,7 @@ impl Route {
     }
 
     /// The inverse of [`Route::of`]. It reads the top [`Route::key_bits`] bits only.
+    #[inline(always)]
     pub fn minimizer(self, m: u32) -> u64 {
         const INVERSES: [u64; 2] = [inverse(MULTIPLIERS[0]), inverse(MULTIPLIERS[1])];
         let (below, spare) = ((1 << m) - 1, 64 - Self::key_bits(m));

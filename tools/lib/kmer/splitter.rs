@@ -1,11 +1,14 @@
 //! Splits a page of sequence into super-k-mers.
 
+use super::bits::{PADDING, Padded};
 use super::entropy::EntropyFilter;
 use super::minimizer::{self, Scratch, TILE};
 use super::pack;
+use super::route::Route;
 use super::simd::Simd;
-use super::superkmer::{Scheme, Span, SuperKmer};
+use super::superkmer::{Flanks, Probe, Scheme, Span, SuperKmer};
 use super::word::{Bases, Word};
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// The most bases that [`Splitter::split`] takes at once.
@@ -15,6 +18,7 @@ pub const PAGE_BASES: usize = 1 << 16;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Placed<W: Word> {
     pub superkmer: SuperKmer<W>,
+    pub route: Route,
     /// The position of the page's first k-mer in it.
     pub position: u32,
     /// Whether it is spelled on the other strand, so that its first k-mer is the last in the page.
@@ -28,7 +32,8 @@ pub struct Splitter {
     simd: Simd,
     filter: Option<EntropyFilter>,
     scratch: Box<Scratch>,
-    /// The page, padded to `padded` bases, and then the reverse complement of that.
+    /// The page, padded to `padded` bases, and then the reverse complement of that, with [`PADDING`] bytes
+    /// before and after.
     packed: Vec<u8>,
     padded: usize,
     /// A bit for each position where a k-mer starts.
@@ -53,7 +58,7 @@ impl Splitter {
         let (whole, mut tail) = (self.padded - 128, [0; 128]);
         tail[..letters.len() - whole].copy_from_slice(&letters[whole..]);
         for (at, part) in [(0, &letters[..whole]), (whole, &tail[..])] {
-            let (packed, valid) = (&mut self.packed[at / 4..], &mut self.valid[at / 64..]);
+            let (packed, valid) = (&mut self.packed[PADDING + at / 4..], &mut self.valid[at / 64..]);
             if self.simd == Simd::SCALAR {
                 pack::pack_scalar(part, packed, valid);
             } else {
@@ -73,7 +78,7 @@ impl Splitter {
     /// Takes a page that is packed already, with the ranges of positions where its k-mers start.
     pub fn split_packed(&mut self, packed: &[u8], starts: impl Iterator<Item = Range<usize>>) {
         self.resize(4 * packed.len());
-        self.packed[..packed.len()].copy_from_slice(packed);
+        self.packed[PADDING..][..packed.len()].copy_from_slice(packed);
         self.valid.fill(0);
         for range in starts {
             for word in range.start / 64..range.end.div_ceil(64) {
@@ -87,7 +92,7 @@ impl Splitter {
         assert!(bases <= PAGE_BASES, "callers cut longer sequences into pages");
         // The padding leaves a word of zeros after the last base.
         self.padded = bases / 64 * 64 + 128;
-        self.packed.resize(self.padded / 2 + 32, 0);
+        self.packed.resize(self.padded / 2 + 2 * PADDING, 0);
         self.valid.resize(self.padded / 64, 0);
         self.offsets.resize(self.padded + 1, 0);
     }
@@ -104,7 +109,7 @@ impl Splitter {
 
     #[inline(always)]
     fn find_minimizers(&mut self) {
-        let (forward, reverse) = self.packed.split_at_mut(self.padded / 4);
+        let (forward, reverse) = self.packed[PADDING..].split_at_mut(self.padded / 4);
         for (to, from) in reverse.as_chunks_mut::<8>().0.iter_mut().zip(forward.as_chunks::<8>().0.iter().rev()) {
             *to = (!u64::from_le_bytes(*from)).reversed().to_le_bytes();
         }
@@ -113,9 +118,23 @@ impl Splitter {
             let kmers = TILE.min(end - start);
             let first = &mut self.offsets[start + 1..][..kmers];
             if self.simd == Simd::SCALAR {
-                minimizer::least_scalar(&self.packed, start, self.scheme, &mut self.scratch, first, &mut last[..kmers]);
+                minimizer::least_scalar(
+                    &self.packed[PADDING..],
+                    start,
+                    self.scheme,
+                    &mut self.scratch,
+                    first,
+                    &mut last[..kmers],
+                );
             } else {
-                minimizer::least(&self.packed, start, self.scheme, &mut self.scratch, first, &mut last[..kmers]);
+                minimizer::least(
+                    &self.packed[PADDING..],
+                    start,
+                    self.scheme,
+                    &mut self.scratch,
+                    first,
+                    &mut last[..kmers],
+                );
             }
             let groups = first.as_chunks_mut::<64>().0.iter_mut().zip(last.as_chunks::<64>().0);
             for (word, (first, last)) in (start / 64..).zip(groups) {
@@ -123,7 +142,7 @@ impl Splitter {
                 while ties != 0 {
                     let i = ties.trailing_zeros() as usize;
                     ties &= ties - 1;
-                    if !is_canonical(&self.packed, self.padded, 64 * word + i, self.scheme.k()) {
+                    if !is_canonical(&self.packed[PADDING..], self.padded, 64 * word + i, self.scheme.k()) {
                         first[i] = last[i];
                     }
                 }
@@ -150,21 +169,50 @@ impl Splitter {
         self.len = firsts;
     }
 
+    /// For each super-k-mer: its span, its minimizer's first bit in `packed`, its position, and whether it is reversed.
+    #[inline(always)]
+    fn anchors(&self) -> (Padded<'_>, impl ExactSizeIterator<Item = (Span, usize, u32, bool)>) {
+        let packed = Padded::new(&self.packed).unwrap_or(Padded::ZEROS);
+        let (scheme, offsets) = (self.scheme, self.offsets.get(1..).unwrap_or_default());
+        let mirror = 4 * self.padded + 16 * PADDING - 2 * scheme.m() as usize;
+        let anchors = self.firsts[..self.len].iter().zip(&self.ends).map(
+            #[inline(always)]
+            move |(&position, &end)| {
+                let (kmers, offset) = (end - position, u32::from(offsets[position as usize]));
+                let bit = 2 * (position + offset) as usize + 8 * PADDING;
+                // The high bit of the minimizer's middle base.
+                let reversed = packed.load::<u64>(bit + scheme.m() as usize) & 1 != 0;
+                let offset = select_unpredictable(reversed, kmers + scheme.flank() - 1 - offset, offset);
+                (Span { kmers, offset }, select_unpredictable(reversed, mirror - bit, bit), position, reversed)
+            },
+        );
+        (packed, anchors)
+    }
+
     /// The page's super-k-mers, in order.
     #[inline(always)]
     pub fn superkmers<W: Word>(&self) -> impl ExactSizeIterator<Item = Placed<W>> {
-        let (scheme, packed, offsets, both) = (self.scheme, &self.packed[..], &self.offsets[1..], 2 * self.padded);
-        self.firsts[..self.len].iter().zip(&self.ends).map(
+        let ((packed, anchors), scheme) = (self.anchors(), self.scheme);
+        anchors.map(
             #[inline(always)]
-            move |(&position, &end)| {
-                let (kmers, at) = (end - position, position as usize);
-                let (offset, bases) = (u32::from(offsets[at]), kmers + scheme.k() - 1);
-                let middle = at + (offset + scheme.m() / 2) as usize;
-                let reversed = packed[middle / 4] >> (2 * (middle % 4)) & 2 != 0;
-                let at = std::hint::select_unpredictable(reversed, both - at - bases as usize, at);
-                let offset = std::hint::select_unpredictable(reversed, bases - scheme.m() - offset, offset);
-                let bases = W::Wide::load_bits(packed, 2 * at).first(bases);
-                Placed { superkmer: SuperKmer { bases, span: Span { kmers, offset } }, position, reversed }
+            move |(span, bit, position, reversed)| {
+                let bases = packed.load::<W::Wide>(bit - 2 * span.offset as usize).first(span.bases(scheme));
+                let route = Route::of(packed.word::<u64>(bit).first(scheme.m()), scheme.m());
+                Placed { superkmer: SuperKmer { bases, span }, route, position, reversed }
+            },
+        )
+    }
+
+    /// The same as probes. Each is tagged with twice its position, counted from `origin`, and 1 more if it is reversed.
+    #[inline(always)]
+    pub fn probes<W: Word>(&self, origin: usize) -> impl ExactSizeIterator<Item = Probe<W>> {
+        let ((packed, anchors), m) = (self.anchors(), self.scheme.m());
+        anchors.map(
+            #[inline(always)]
+            move |(span, bit, position, reversed)| {
+                let (left, right) = (packed.word(bit - W::BITS as usize), packed.word(bit + 2 * m as usize));
+                let tag = 2 * (origin as u64 + u64::from(position)) + u64::from(reversed);
+                Probe::new(Route::of(packed.word::<u64>(bit).first(m), m), Flanks { left, right, span }, tag)
             },
         )
     }

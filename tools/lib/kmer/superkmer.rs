@@ -163,10 +163,65 @@ impl<W: Word> Flanks<W> {
         Span { kmers: (offset + 1).saturating_sub(last), offset }
     }
 
+    #[inline(always)]
     pub fn around(&self, minimizer: u64, scheme: Scheme) -> SuperKmer<W> {
         let offset = self.span.offset;
         let left = (self.left >> 1 >> (W::BITS - 1 - 2 * offset)).widen();
         let rest = W::Wide::from_u64(minimizer) | self.right.widen() << (2 * scheme.m);
         SuperKmer { bases: (left | rest << (2 * offset)).first(self.span.bases(scheme)), span: self.span }
+    }
+}
+
+/// A super-k-mer as an index looks it up: its route, its flanks, and a number of the caller's.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Probe<W: Word> {
+    pub route: Route,
+    left: W::Limbs,
+    right: W::Limbs,
+    /// The caller's number, above six bits for the minimizer's offset and six for the k-mers.
+    rest: u64,
+}
+
+// SAFETY: every field is one or more `u64`s, so there is no padding and any bits are valid.
+unsafe impl<W: Word> bytemuck::Zeroable for Probe<W> {}
+// SAFETY: as above.
+unsafe impl<W: Word> bytemuck::Pod for Probe<W> {}
+
+impl<W: Word> Probe<W> {
+    /// `tag` has at most 52 bits.
+    #[inline(always)]
+    pub fn new(route: Route, Flanks { left, right, span }: Flanks<W>, tag: u64) -> Self {
+        Self {
+            route,
+            left: left.to_limbs(),
+            right: right.to_limbs(),
+            rest: tag << 12 | u64::from(span.offset << 6 | span.kmers),
+        }
+    }
+
+    #[inline(always)]
+    pub fn of(superkmer: &SuperKmer<W>, scheme: Scheme, tag: u64) -> Self {
+        Self::new(superkmer.route(scheme), superkmer.flanks(scheme), tag)
+    }
+
+    #[inline(always)]
+    pub fn tag(&self) -> u64 {
+        self.rest >> 12
+    }
+
+    #[inline(always)]
+    pub fn span(&self) -> Span {
+        Span { kmers: self.rest as u32 & 63, offset: self.rest as u32 >> 6 & 63 }
+    }
+
+    #[inline(always)]
+    pub fn flanks(&self) -> Flanks<W> {
+        Flanks { left: W::from_limbs(self.left), right: W::from_limbs(self.right), span: self.span() }
+    }
+
+    #[inline(always)]
+    pub fn superkmer(&self, scheme: Scheme) -> SuperKmer<W> {
+        self.flanks().around(self.route.minimizer(scheme.m), scheme)
     }
 }

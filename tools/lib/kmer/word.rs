@@ -41,10 +41,7 @@ pub trait Bases:
     fn hashed(self) -> u64;
 
     /// Keeps the first `bases` bases, which must be fewer than the integer holds.
-    #[inline(always)]
-    fn first(self, bases: u32) -> Self {
-        self & !(!Self::default() << (2 * bases))
-    }
+    fn first(self, bases: u32) -> Self;
 
     #[inline(always)]
     fn skip(self, bases: u32) -> Self {
@@ -160,6 +157,17 @@ pub fn mix(value: u64) -> u64 {
     (product >> 64) as u64 ^ product as u64
 }
 
+/// The low and the high half of the mask for each number of bases. A shift across words takes many times as long.
+static MASKS: [[u128; 2]; 128] = {
+    let (mut masks, mut bases) = ([[0; 2]; 128], 0);
+    while bases < 64 {
+        let mask = (1 << (2 * bases)) - 1;
+        (masks[bases], masks[bases + 64]) = ([mask, 0], [!0, mask]);
+        bases += 1;
+    }
+    masks
+};
+
 macro_rules! conversions {
     ($bytes:literal) => {
         const BYTES: usize = $bytes;
@@ -184,6 +192,10 @@ impl Bases for u64 {
     conversions!(8);
 
     #[inline(always)]
+    fn first(self, bases: u32) -> Self {
+        self & !(!0 << (2 * bases))
+    }
+    #[inline(always)]
     fn low_u64(self) -> u64 {
         self
     }
@@ -203,6 +215,10 @@ impl Bases for u128 {
     conversions!(16);
 
     #[inline(always)]
+    fn first(self, bases: u32) -> Self {
+        self & MASKS[bases as usize % 64][0]
+    }
+    #[inline(always)]
     fn low_u64(self) -> u64 {
         self as u64
     }
@@ -219,6 +235,11 @@ impl Bases for u128 {
 impl Bases for U256 {
     conversions!(32);
 
+    #[inline(always)]
+    fn first(self, bases: u32) -> Self {
+        let [low, high] = MASKS[bases as usize % 128];
+        self & U256::from_words(high, low)
+    }
     #[inline(always)]
     fn low_u64(self) -> u64 {
         self.as_u64()

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::format::block::{Label, Totals};
 use crate::format::record::{self, UNIFORM_BYTES};
-use crate::kmer::simd::{prefetch, prefetch_near};
+use crate::kmer::simd::prefetch_near;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::runtime::lock;
@@ -68,6 +68,7 @@ impl Bins {
             let (records, link) = bytes.split_at(bytes.len() - size_of::<Link>());
             let link: Link = bytemuck::pod_read_unaligned(link);
             next = link.earlier;
+            self.spool.prefetch(next);
             each(Label { records: link.records.into(), kmers: link.kmers.into(), ..Label::default() }, records)?;
         }
         Ok(())
@@ -137,16 +138,8 @@ impl Buffers {
         fill.records += 1;
         fill.kmers += superkmer.span.kmers;
         let full = fill.bytes as usize + UNIFORM_BYTES > self.stride;
-        prefetch(&self.bytes, at + 128);
+        prefetch_near(&self.bytes, at + 80);
         if full { self.flush_bin(bin, sink) } else { Ok(()) }
-    }
-
-    /// Asks for the end of a bin's buffer, some pushes before it is written to.
-    #[inline(always)]
-    pub fn prefetch(&self, bin: usize) {
-        let at = bin * self.stride + self.fills[bin].bytes as usize;
-        prefetch_near(&self.bytes, at);
-        prefetch_near(&self.bytes, at + 17);
     }
 
     #[inline(never)]

@@ -105,7 +105,7 @@ impl<W: Word> Gathered<W> {
         for piece in &self.pieces {
             let own = rows.split_off(..piece.span.kmers as usize).expect("each k-mer has a row");
             ids.iter_mut().zip(own).for_each(|(id, &row)| *id = row.into());
-            draft.shard_of(piece)?.push_each(piece, &ids[..own.len()]);
+            draft.shard_of(piece.route(scheme))?.push_each(piece, &ids[..own.len()]);
         }
         (self.pieces, self.rows) = Default::default();
         // The rows are written out again, in the shards' tables.

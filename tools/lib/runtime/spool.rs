@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::error::Context;
+use crate::kmer::simd::prefetch;
 use memmap2::{MmapOptions, MmapRaw};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -82,6 +83,18 @@ impl Spool {
         buffer.resize(extent.len as usize, 0);
         self.file()?.read_exact_at(buffer, extent.start).at(self.place())?;
         Ok(buffer)
+    }
+
+    /// Asks for the start and the end of an extent that is in memory.
+    pub fn prefetch(&self, extent: Extent) {
+        if let Some(address) = self.address(extent) {
+            // SAFETY: the slice is empty, and only lends its address.
+            let start = unsafe { std::slice::from_raw_parts(address, 0) };
+            (0..extent.len.min(1024))
+                .step_by(64)
+                .chain([extent.len.saturating_sub(8)])
+                .for_each(|at| prefetch(start, at as usize));
+        }
     }
 
     /// The bytes put so far.

@@ -91,8 +91,15 @@ impl Chunks {
 
     /// As [`Chunks::next`], but with a multiple of `group` records unless the input ends. Returns their number.
     pub fn next_groups(&mut self, chunk: &mut Chunk, group: usize) -> Result<usize> {
+        self.next_at_most(chunk, group, usize::MAX)
+    }
+
+    /// As [`Chunks::next_groups`], but with no more groups than it takes to hold `most` records.
+    pub fn next_at_most(&mut self, chunk: &mut Chunk, group: usize, most: usize) -> Result<usize> {
         let size = self.chunk_bytes;
-        self.fill(chunk, |spans| spans.partition_point(|span| span.start < size).max(1).next_multiple_of(group))
+        self.fill(chunk, |spans| {
+            spans.partition_point(|span| span.start < size).min(most).max(1).next_multiple_of(group)
+        })
     }
 
     /// Fills `chunk` with exactly `count` records unless the input ends, and returns their number.

@@ -8,7 +8,7 @@ use crate::index::partition::Partition;
 use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
 use crate::kmer::route::Prefix;
-use crate::kmer::superkmer::{Scheme, SuperKmer};
+use crate::kmer::superkmer::{Probe, Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::phase::partitionwise::{Site, bytes_of};
 use crate::phase::regroup::{Gathered, RowId, RowTree};
@@ -180,14 +180,15 @@ impl<W: Word> Union<'_, W> {
     fn add_batch(&mut self, pieces: &[SuperKmer<W>], numbers: &[u32], extender: &mut Extender<'_>) -> Result<()> {
         let (mut known, shard, new) = ([0u64; BATCH], extender.shard, &mut self.new);
         if let Some(base) = self.base {
-            for run in self.finder.find(pieces, self.kept.len(), |_| base)? {
-                known[run.query as usize] |= !(!0 << run.kmers) << run.first;
+            let probes: Vec<_> = pieces.iter().map(|piece| Probe::of(piece, self.scheme, 0)).collect();
+            for run in self.finder.find(&probes, self.kept.len(), |_| base)? {
+                known[run.probe as usize] |= !(!0 << run.kmers) << run.first;
                 let shards = &mut self.kept[run.shard.layer];
                 let index = run.shard.prefix.number as usize % shards.len();
                 let rows =
                     shards[index].get_mut(run.number as usize..).and_then(|rows| rows.get_mut(..run.kmers as usize));
                 let rows = rows.ok_or_else(|| crate::format::damaged("a k-mer's number is out of range"))?;
-                shard.runs(numbers[run.query as usize] + run.first, run.kmers, |id, first, kmers| {
+                shard.runs(numbers[run.probe as usize] + u32::from(run.first), run.kmers, |id, first, kmers| {
                     rows[first as usize..][..kmers as usize]
                         .iter_mut()
                         .for_each(|row| extender.extend(row, id, &mut new.tree));

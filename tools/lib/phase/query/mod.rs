@@ -2,12 +2,13 @@
 
 mod batch;
 mod filter;
+mod part;
 mod reads;
 mod rows;
 mod text;
 
 use super::Job;
-use crate::index::scanner::Scanner;
+use crate::index::scanner::{GROUPED_BYTES, Scanner};
 use crate::index::set::PartitionSet;
 use crate::runtime::memory::MIB;
 use crate::runtime::output::Output;
@@ -27,12 +28,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-pub const CHUNK_BYTES: usize = 256 << 10;
-/// A thread's scanner, chunks, batches, compressor and text, the text that waits its turn included.
-const THREAD_BYTES: u64 = 6 * MIB;
+/// Large chunks let the scanner group many lookups.
+pub const CHUNK_BYTES: usize = 4 << 20;
+const LEAST_CHUNK_BYTES: usize = 128 << 10;
 /// The text of a page in the formats that have something for each position.
 const POSITIONS_BYTES: u64 = 10 * MIB;
-const BACKLOG_BYTES: u64 = MIB;
 /// A record is held as it was read, with its lines joined, and in its batch.
 const RECORD_COPIES: u64 = 3;
 
@@ -45,7 +45,7 @@ pub struct Query {
     /// Where the results go, if anywhere. `-` is standard output.
     pub table: Option<PathBuf>,
     pub filter: Filter,
-    /// The size of a chunk, which only tests change.
+    /// The largest chunk, which only tests change.
     pub chunk_bytes: usize,
 }
 
@@ -91,6 +91,30 @@ impl Query {
 
     fn filters(&self) -> bool {
         self.filter.files().next().is_some()
+    }
+
+    /// What a thread takes for chunks of this size: the chunks, their batches and their text, twice over for what waits
+    /// its turn, then the scanner's probes and the runs of samples.
+    fn thread_bytes(&self, chunk_bytes: usize) -> u64 {
+        let (chunk, scheme) = (chunk_bytes.max(LEAST_CHUNK_BYTES) as u64, self.index.params.scheme);
+        let copies = (3 + if self.filters() || self.format == Format::Fasta { 3 } else { 0 })
+            << u32::from(self.pairing == Pairing::Files);
+        let probes = (128 * chunk / u64::from(scheme.window() + 1)).min(3 * GROUPED_BYTES as u64 / 2);
+        let runs = if self.index.samples.len() > 1 { 10 * chunk.min(batch::PART_KMERS as u64) } else { 0 };
+        let positions = if self.detail || self.format == Format::Kmers || self.index.params.layout.window > 1 {
+            POSITIONS_BYTES
+        } else {
+            0
+        };
+        3 * MIB + copies * chunk + probes + runs + positions
+    }
+
+    /// Threads take up to half of the budget. The rest is for decoders and for long records.
+    fn chunk_within(&self, resources: &Resources) -> usize {
+        let fits = |&bytes: &usize| {
+            bytes <= LEAST_CHUNK_BYTES || resources.threads as u64 * self.thread_bytes(bytes) <= resources.spare() / 2
+        };
+        std::iter::successors(Some(self.chunk_bytes), |bytes| Some(bytes / 2)).find(fits).unwrap_or(LEAST_CHUNK_BYTES)
     }
 
     fn work<'a>(
@@ -163,11 +187,10 @@ impl Job for Query {
         self.filter.files().chain(&self.table).cloned().collect()
     }
 
-    /// Threads take up to half of the budget. The rest is for decoders and for long records.
     fn plan(&self, resources: &Resources) -> Result<Plan> {
-        let each = THREAD_BYTES + if self.detail || self.format == Format::Kmers { POSITIONS_BYTES } else { 0 };
-        let plan = resources.less(resources.spare() / 2).streaming_plan(0, each).holding(0, each);
-        Ok(Plan { mapped_bytes: self.index.bytes(), ..plan })
+        let (each, least) = (self.thread_bytes(self.chunk_within(resources)), self.thread_bytes(LEAST_CHUNK_BYTES));
+        let threads = resources.less(resources.spare() / 2).streaming_plan(0, each).threads;
+        Ok(Plan { mapped_bytes: self.index.bytes(), ..Plan::new(threads, threads as u64 * each, 2 * least) })
     }
 
     fn run(&self, resources: &Resources) -> Result<Outcome> {
@@ -183,21 +206,31 @@ impl Job for Query {
         let (files, copies) =
             (1 + u64::from(self.pairing == Pairing::Files), RECORD_COPIES + u64::from(self.filters()));
         let record_limit = resources.spare() * 3 / 8 / copies / files;
+        let chunk_bytes = self.chunk_within(resources);
+        // What is kept of each record, its hits in every sample included, must not outgrow the chunk.
+        let most_records = chunk_bytes.max(LEAST_CHUNK_BYTES) / (160 + 32 * self.index.samples.len());
         let options = ChunkOptions {
-            chunk_bytes: self.chunk_bytes,
+            chunk_bytes,
             record_limit: record_limit as usize,
             window_limit: resources.spare() / 8 / files,
             progress: resources.progress("query", Input::total_size(&self.inputs)),
         };
         let mut reader = Reader::new(&self.inputs, self.pairing, self.filters(), options);
         let (spare, long) = (Mutex::new(Vec::<[Chunk; 2]>::new()), Mutex::new(()));
-        let threads = Pipeline { threads: plan.threads, backlog: (plan.threads as u64 - 1) * BACKLOG_BYTES }.run(
+        let threads = Pipeline { threads: plan.threads, backlog: (plan.threads as u64 - 1) * chunk_bytes as u64 }.run(
             || {
                 // A long record has all the threads and all the room, so nothing is read until it is done.
                 drop(lock(&long));
-                let reads = reader.next(lock(&spare).pop().unwrap_or_default())?;
+                let reads = reader.next(lock(&spare).pop().unwrap_or_default(), most_records)?;
                 Ok(reads.map(|reads| {
-                    (reads.chunks.iter().any(|chunk| chunk.text_len() > batch::PART_KMERS).then(|| lock(&long)), reads)
+                    (
+                        reads
+                            .chunks
+                            .iter()
+                            .any(|chunk| chunk.text_len() > 2 * chunk_bytes.max(LEAST_CHUNK_BYTES))
+                            .then(|| lock(&long)),
+                        reads,
+                    )
                 }))
             },
             || Thread {

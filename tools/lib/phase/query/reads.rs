@@ -33,8 +33,8 @@ impl<'a> Reader<'a> {
         Self { inputs, pairing, options, next_input: 0, open: Vec::new(), qualities: one_format.then_some(None) }
     }
 
-    /// Fills `chunks`, which are reused.
-    pub fn next(&mut self, mut chunks: [Chunk; 2]) -> Result<Option<Reads>> {
+    /// Fills `chunks`, which are reused, with about `most` records each at most.
+    pub fn next(&mut self, mut chunks: [Chunk; 2], most: usize) -> Result<Option<Reads>> {
         let step = if self.pairing == Pairing::Files { 2 } else { 1 };
         loop {
             if self.open.is_empty() {
@@ -45,7 +45,7 @@ impl<'a> Reader<'a> {
                 self.check_formats()?;
             }
             let group = if self.pairing == Pairing::Interleaved { 2 } else { 1 };
-            let records = self.open[0].next_groups(&mut chunks[0], group)?;
+            let records = self.open[0].next_at_most(&mut chunks[0], group, most)?;
             if records % group != 0 {
                 let number = chunks[0].records_before() + records as u64;
                 return Err(Error::failure(format!(

@@ -4,7 +4,7 @@ use super::{Fed, Feed};
 use crate::Result;
 use crate::format::Params;
 use crate::kmer::simd::with_bit_instructions;
-use crate::kmer::splitter::Splitter;
+use crate::kmer::splitter::{Placed, Splitter};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
 use crate::phase::bins::{BIN_BITS, BinSink, Buffers};
@@ -20,8 +20,6 @@ const THREAD_BYTES: u64 = 4 * MIB + SOURCE_BYTES;
 const BUFFER_BYTES: std::ops::RangeInclusive<u64> = KIB..=16 * KIB;
 /// Enough for a decoder of what xz and zstd write by default.
 const WINDOW_BYTES: u64 = 10 * MIB;
-/// The super-k-mers whose buffers are prefetched before any is written.
-const BATCH: usize = 32;
 /// The standard streams, the signal handler's pair, a report, a temporary file, and a little to spare.
 const OTHER_DESCRIPTORS: usize = 10;
 
@@ -125,7 +123,7 @@ fn scatter_page<W: Word>(
     fed: &mut Fed,
     sink: &BinSink<'_>,
 ) -> Result<()> {
-    let mut superkmers = splitter.superkmers::<W>();
+    let superkmers = splitter.superkmers::<W>();
     // In a tandem repeat the minimizer moves with every period, so the page makes many short records, nearly all the
     // same. Random sequence makes 2 for each window's worth of bases.
     if superkmers.len() * (scheme.window() as usize + 1) > 3 * bases + 256 {
@@ -135,18 +133,13 @@ fn scatter_page<W: Word>(
             .chunk_by(|a, b| a == b)
             .try_for_each(|same| fed.put(&same[0], same.len() as u64, scheme, buffers, sink));
     }
-    let mut batch = [(SuperKmer::default(), 0); BATCH];
-    while superkmers.len() > 0 {
-        let (len, mut sums) = (superkmers.len().min(BATCH), *fed);
-        for (slot, placed) in batch.iter_mut().zip(&mut superkmers) {
-            *slot = (placed.superkmer, sums.add(&placed.superkmer, 1, scheme));
-            buffers.prefetch(slot.1);
-        }
-        *fed = sums;
-        for (superkmer, bin) in &batch[..len] {
-            buffers.push(*bin, superkmer, 1, sink)?;
-        }
+    let (mut kmers, mut dataset) = (0, 0u64);
+    for Placed { superkmer, route, .. } in superkmers {
+        kmers += u64::from(superkmer.span.kmers);
+        dataset = dataset.wrapping_add(route.0.wrapping_mul(superkmer.span.kmers.into()));
+        buffers.push(route.bits(0, BIN_BITS) as usize, &superkmer, 1, sink)?;
     }
+    (fed.kmers, fed.dataset) = (fed.kmers + kmers, fed.dataset.wrapping_add(dataset));
     Ok(())
 }
 
@@ -161,15 +154,9 @@ impl Fed {
         buffers: &mut Buffers,
         sink: &BinSink<'_>,
     ) -> Result<()> {
-        buffers.push(self.add(superkmer, count, scheme), superkmer, count, sink)
-    }
-
-    /// Counts a super-k-mer in, and gives its bin.
-    #[inline(always)]
-    fn add<W: Word>(&mut self, superkmer: &SuperKmer<W>, count: u64, scheme: Scheme) -> usize {
         let (route, occurrences) = (superkmer.route(scheme), count.wrapping_mul(superkmer.span.kmers.into()));
         self.kmers = self.kmers.saturating_add(occurrences);
         self.dataset = self.dataset.wrapping_add(route.0.wrapping_mul(occurrences));
-        route.bits(0, BIN_BITS) as usize
+        buffers.push(route.bits(0, BIN_BITS) as usize, superkmer, count, sink)
     }
 }
