@@ -6,6 +6,7 @@ mod faults;
 mod fixtures;
 mod kernels;
 mod lookup;
+mod manual;
 mod memory;
 mod query;
 mod reference;

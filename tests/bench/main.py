@@ -1,0 +1,54 @@
+"""Times the tools beside their peers. A wrong answer ends the run; a missed target makes the exit code 1."""
+
+import argparse
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import building
+import memory
+import searching
+from measure import Bench
+
+SECTIONS = {
+    section.__name__: section
+    for section in [
+        building.count,
+        building.long_kmers,
+        building.jellyfish,
+        building.unitigs,
+        building.phases,
+        building.threads,
+        building.kernels,
+        building.estimate,
+        searching.query,
+        searching.samples,
+        searching.locate,
+        memory.budget,
+        memory.plans,
+        memory.scale,
+    ]
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--runs", type=int, default=3, help="the runs that each median is of (default: 3)")
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    home = Path(os.environ["OBI_BENCH"]).resolve()
+    missed: list[str] = []
+    print("| job | obi | beside | figure | target |\n|---|---|---|---|---|")
+    for name in args.sections or SECTIONS:
+        with tempfile.TemporaryDirectory(dir=home) as folder:
+            Path(folder, "data").symlink_to(home / "data")
+            SECTIONS[name](Bench(Path(folder), args.runs, missed))
+    if missed:
+        sys.exit(f"missed: {'; '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()
