@@ -6,13 +6,20 @@ use clap::{Arg, Command};
 use clap_complete::Shell;
 use std::io::{self, Write};
 
-pub const FLAG: &str = "generate";
+const FLAG: &str = "generate";
 
-/// Adds the flag. It stands alone, so a tool's required ones need not be given.
+/// Adds the flag, which must stand alone.
 pub fn with_flag(command: Command) -> Command {
     let flag = Arg::new(FLAG).long(FLAG).value_name("WHAT").value_parser(["man", "bash", "zsh", "fish"]);
     let help = "Print the man page, or the completions for a shell, and stop";
     command.arg(flag.exclusive(true).help_heading(None).display_order(998).help(help))
+}
+
+/// The flag's value, if it comes first. It is parsed without the tool's own flags, some of which may be required.
+pub fn asked() -> Option<String> {
+    let first = std::env::args_os().nth(1)?;
+    first.to_str()?.strip_prefix("--")?.split('=').next().filter(|&name| name == FLAG)?;
+    with_flag(Command::new("obi")).get_matches().remove_one(FLAG)
 }
 
 pub fn write(mut command: Command, what: &str) -> Result<()> {

@@ -14,12 +14,11 @@ use std::process::ExitCode;
 /// Parses a tool's flags, runs it, and turns what comes of that into an exit code.
 pub fn main<A: clap::Parser>(run: impl FnOnce(A) -> Result<()>) -> ExitCode {
     memory::tune_allocator();
-    let command = || generate::with_flag(A::command());
-    let mut flags = command().get_matches();
-    let result = match flags.get_one::<String>(generate::FLAG) {
-        Some(what) => generate::write(command(), what),
+    let command = generate::with_flag(A::command());
+    let result = match generate::asked() {
+        Some(what) => generate::write(command, &what),
         None => {
-            let args = A::from_arg_matches_mut(&mut flags).unwrap_or_else(|error| error.exit());
+            let args = A::from_arg_matches_mut(&mut command.get_matches()).unwrap_or_else(|error| error.exit());
             output::clean_up_on_signals().and_then(|()| run(args))
         }
     };
