@@ -98,7 +98,7 @@ impl Findings {
             + 40 * KIB * samples.len() as u64
             + 3 * spectra().filter_map(Source::size).max().unwrap_or(0)
             + KIB * files.paths().len() as u64
-            + sides.iter().map(|side| 20 * side * side).sum::<u64>();
+            + sides.iter().map(|side| 16 * side * side).sum::<u64>();
         Ok(Plan::new(1, bytes, bytes))
     }
 

@@ -40,7 +40,7 @@ pub fn write(table: &Distances, out: &mut dyn Write) -> io::Result<()> {
     let cell = (if side <= CELL_SAMPLES { 600.0 } else { 900.0 } / side as f64).min(56.0);
     let (size, font) = (cell * side as f64, (0.9 * cell).min(12.0));
     let longest = table.names.iter().map(|name| name.chars().count().min(NAME_LETTERS)).max().unwrap_or(0);
-    let margin = 10.0 + if side <= NAMED_SAMPLES { 0.66 * font * longest as f64 } else { 0.0 };
+    let margin = 10.0 + if side <= NAMED_SAMPLES { 0.72 * font * longest as f64 } else { 0.0 };
     let (width, height) = ((TREE_WIDTH + size + margin).max(TREE_WIDTH + 230.0), TOP + size + margin);
     let level = |row: usize, column: usize| (255.0 * table.get(row, column) / greatest).round() as u8;
 

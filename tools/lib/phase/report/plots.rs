@@ -27,7 +27,12 @@ pub fn smoothed(spectrum: &Spectrum, fineness: u64) -> Vec<(f64, f64)> {
 
 /// Logarithmic axes that hold all of `curves`.
 fn log_chart(curves: &[Vec<(f64, f64)>]) -> Chart {
-    let (x, y) = curves.iter().flatten().fold((1f64, 1f64), |most, point| (most.0.max(point.0), most.1.max(point.1)));
+    // The sparse tail, with less than a k-mer a count, would only run along the axis.
+    let (x, y) = curves
+        .iter()
+        .flatten()
+        .filter(|point| point.1 >= 1.0)
+        .fold((1f64, 1f64), |most, point| (most.0.max(point.0), most.1.max(point.1)));
     Chart { x: Axis::logarithmic(x), y: Axis::logarithmic(y) }
 }
 
@@ -50,16 +55,17 @@ pub fn spectrum(name: &str, sample: &Sample, counted: &Counted, out: &mut dyn Wr
     });
     write!(out, "<figure><h3>{}</h3>", Text(name))?;
     chart.open("count", "distinct k-mers", out)?;
-    if let (Some(first), Some(last)) = (points.first(), points.last()) {
+    if let [only] = points[..] {
+        write!(
+            out,
+            "<circle class=\"dot\" cx=\"{:.1}\" cy=\"{:.1}\" r=\"3\"/>",
+            chart.across(only.0),
+            chart.down(only.1)
+        )?;
+    } else if let [first, .., last] = points[..] {
         let line = chart.points(points.iter().copied());
         write!(out, "<polygon class=\"area\" points=\"{}{line}\"/>", chart.points([(last.0, 0.0), (first.0, 0.0)]))?;
         write!(out, "<polyline class=\"line\" points=\"{line}\"/>")?;
-        write!(
-            out,
-            "<circle class=\"dot\" cx=\"{:.1}\" cy=\"{:.1}\" r=\"2\"/>",
-            chart.across(first.0),
-            chart.down(first.1)
-        )?;
     }
     let (threshold, label) = match sample.min_count {
         Some(count) => (count, "min-count"),
