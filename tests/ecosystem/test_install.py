@@ -39,7 +39,7 @@ def test_man_finds_a_page_with_every_flag_and_example(venv: Path, tool: str) -> 
             man --warnings --no-hyphenation {tool} 2> warnings
     """)
     assert Path("warnings").read_text() == ""
-    usage = run(f"{tool} --help")
+    usage = run(f"COLUMNS=200 {tool} --help")
     assert "--generate" in usage
     assert set(re.findall(r"--[a-z-]+", usage)) <= set(re.findall(r"--[a-z-]+", page))
     examples = usage.split("Examples:\n")[1].splitlines()
