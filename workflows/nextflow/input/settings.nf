@@ -1,0 +1,72 @@
+// Turns parameters into checked values. From Nextflow 26.04 on, all that come from the command line are strings.
+
+def readSettings(given, schema) {
+    def rules = new groovy.json.JsonSlurper()
+        .parseText(schema.text)['$defs']
+        .collectEntries { _title, group -> group['properties'] }
+    def unknown = given.keySet().find { name -> !rules.containsKey(name) }
+    if (unknown) {
+        error("--${unknown} is not a parameter; --help lists them")
+    }
+    def settings = rules.collectEntries { name, rule -> [name, convert(name, given[name], rule)] }
+    if (settings.help) {
+        def lines = rules.collect { name, rule -> "  --${name.padRight(18)}${rule.description}" }
+        return settings + [usage: lines.join('\n')]
+    }
+    if (!settings.input) {
+        error('--input is missing; give it the sample sheet')
+    }
+    if (settings.locate && !settings.reference) {
+        error('--locate needs --reference')
+    }
+    return settings
+}
+
+def convert(name, value, rule) {
+    if (value == null) {
+        return null
+    }
+    def text = value.toString()
+    def types = [rule.type].flatten()
+    if ('boolean' in types) {
+        if (!['true', 'false'].contains(text.toLowerCase())) {
+            error("--${name} is '${text}'; expected true or false")
+        }
+        return text.toBoolean()
+    }
+    if ('integer' in types && text ==~ '[0-9]{1,18}' || 'number' in types && text ==~ '[0-9]*\\.?[0-9]+') {
+        def number = text.toBigDecimal()
+        if (number >= rule.minimum && (rule.maximum == null || number <= rule.maximum)) {
+            return 'number' in types ? number : number <= Integer.MAX_VALUE ? number.intValue() : number.longValue()
+        }
+    }
+    else if (rule.format == 'file-path') {
+        def path = file(text, glob: false)
+        if (!path.isFile()) {
+            error("--${name}: there is no file ${path}")
+        }
+        return path
+    }
+    else if ('string' in types && (rule['enum'] ? text in rule['enum'] : text ==~ (rule.pattern ?: '.+'))) {
+        return text
+    }
+    error("--${name} is '${text}'; expected ${expectation(rule, types)}")
+}
+
+def expectation(rule, types) {
+    if (rule.minimum == null) {
+        return rule['enum'] ? "one of ${rule['enum'].join(', ')}" : 'some text'
+    }
+    def range = rule.maximum == null ? "of at least ${rule.minimum}" : "from ${rule.minimum} to ${rule.maximum}"
+    return "${'number' in types ? 'a number' : 'an integer'} ${range}${'string' in types ? ', or auto' : ''}"
+}
+
+// The samples that a comma-separated parameter names.
+def sampleList(name, text, known) {
+    def listed = text ? text.tokenize(',').collect { item -> item.trim() } : []
+    def stranger = listed.find { item -> !known.contains(item) }
+    if (stranger != null) {
+        error("--${name} names '${stranger}', which is not a sample of the sheet")
+    }
+    return listed
+}

@@ -1,0 +1,36 @@
+name: obi_distance
+description: "Give the exact distances between the samples of an index"
+keywords: [k-mer, index, distance]
+tools:
+  - obi:
+      description: Small Unix tools that count and index the k-mers of sequencing data
+      licence: [MIT]
+input:
+  - - meta:
+        type: map
+        description: "Sample information, such as `[id: 'soil']`. An optional `part` is added to file names"
+    - index:
+        type: file
+        description: "A merged index"
+  - - metric:
+        type: string
+        description: "jaccard, containment, mash or bray-curtis"
+output:
+  - table:
+      - meta:
+          type: map
+          description: The input's map
+      - "*.tsv":
+          type: file
+          description: "A square table"
+  - report:
+      - meta:
+          type: map
+          description: The input's map
+      - "*.run.json":
+          type: file
+          description: "The run report, for obi-report"
+  - versions:
+      - versions.yml:
+          type: file
+          description: The version of obi

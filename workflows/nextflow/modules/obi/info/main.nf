@@ -1,0 +1,28 @@
+include { quote; stem; versions } from '../command'
+
+process OBI_INFO {
+    tag "${stem(meta)}"
+    label 'obi_sample'
+
+    input:
+    tuple val(meta), path(files, stageAs: 'files?/*', arity: '1..*')
+
+    output:
+    tuple val(meta), path('*.info.json', arity: '1'), emit: json
+    path 'versions.yml', emit: versions
+
+    script:
+    def args = task.ext.args ?: ''
+    def prefix = quote(task.ext.prefix ?: stem(meta))
+    """
+    obi-info --threads ${task.cpus} --json ${args} --output=${prefix}.info.json ${quote(files)}
+    ${versions(task, 'obi-info')}
+    """
+
+    stub:
+    def prefix = quote(task.ext.prefix ?: stem(meta))
+    """
+    touch -- ${prefix}.info.json
+    ${versions(task, 'obi-info')}
+    """
+}

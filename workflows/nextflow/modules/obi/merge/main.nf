@@ -1,0 +1,30 @@
+include { quote; resources; stem; versions } from '../command'
+
+process OBI_MERGE {
+    tag "${stem(meta)}"
+    label 'obi_sample'
+
+    input:
+    tuple val(meta), path(indexes, stageAs: 'indexes?/*', arity: '1..*')
+
+    output:
+    tuple val(meta), path('*.obi', arity: '1'), emit: index
+    tuple val(meta), path('*.run.json', arity: '1'), emit: report
+    path 'versions.yml', emit: versions
+
+    script:
+    def args = task.ext.args ?: ''
+    def prefix = quote(task.ext.prefix ?: stem(meta))
+    """
+    obi-merge ${resources(task, 1)} --report=${prefix}.merge.run.json ${args} \\
+        --output=${prefix}.obi ${quote(indexes)}
+    ${versions(task, 'obi-merge')}
+    """
+
+    stub:
+    def prefix = quote(task.ext.prefix ?: stem(meta))
+    """
+    touch -- ${prefix}.obi ${prefix}.merge.run.json
+    ${versions(task, 'obi-merge')}
+    """
+}

@@ -1,0 +1,30 @@
+include { quote; resources; stem; versions } from '../command'
+
+process OBI_REPORT {
+    tag "${stem(meta)}"
+    label 'obi_sample'
+
+    input:
+    tuple val(meta), path(files, stageAs: 'input/*', arity: '1..*')
+
+    output:
+    tuple val(meta), path('*.html', arity: '1'), emit: html
+    tuple val(meta), path('multiqc'), emit: multiqc
+    path 'versions.yml', emit: versions
+
+    script:
+    def args = task.ext.args ?: ''
+    def prefix = quote(task.ext.prefix ?: stem(meta))
+    """
+    obi-report ${resources(task, 1)} ${args} --multiqc=multiqc --output=${prefix}.html input/
+    ${versions(task, 'obi-report')}
+    """
+
+    stub:
+    def prefix = quote(task.ext.prefix ?: stem(meta))
+    """
+    mkdir multiqc
+    touch -- ${prefix}.html
+    ${versions(task, 'obi-report')}
+    """
+}

@@ -1,0 +1,139 @@
+$schema: "https://json-schema.org/draft/2020-12/schema"
+description: The configuration of the obi workflow
+type: object
+required: [input]
+additionalProperties: false
+properties:
+  input:
+    type: string
+    format: file-path
+    description: The sample sheet, with the columns sample, fastq_1 and fastq_2
+  outdir:
+    type: string
+    format: directory-path
+    default: results
+    description: The folder for the results
+  kmer_size:
+    type: integer
+    minimum: 3
+    maximum: 63
+    description: The length of a k-mer; 31 unless set
+  minimizer_size:
+    type: integer
+    minimum: 1
+    maximum: 31
+    description: The length of a minimizer, odd; follows k unless set
+  entropy:
+    type: number
+    minimum: 0
+    maximum: 1
+    description: Drop k-mers whose entropy score is at most this
+  entropy_level:
+    type: integer
+    minimum: 1
+    maximum: 8
+    description: The longest words that the entropy score looks at
+  partition_bits:
+    type: integer
+    minimum: 0
+    maximum: 16
+    default: 6
+    description: Make 2 to this power partitions
+  min_count:
+    type: [integer, string]
+    minimum: 1
+    pattern: "^auto$"
+    default: 1
+    description: Keep k-mers seen at least this often, or auto for the valley of each sample's spectrum
+  max_count:
+    type: integer
+    minimum: 1
+    description: Keep k-mers seen at most this often
+  evidence:
+    type: string
+    enum: [dense, exact, approx]
+    description: How the index tells whether it holds a k-mer
+  no_counts:
+    type: boolean
+    default: false
+    description: Keep only whether a k-mer is present
+  count_bits:
+    type: integer
+    minimum: 0
+    maximum: 64
+    description: Bits for each count
+  block_bits:
+    type: integer
+    minimum: 0
+    maximum: 16
+    description: For exact evidence, keep an offset every 2 to this power chunks
+  fingerprint_bits:
+    type: integer
+    minimum: 1
+    maximum: 32
+    description: For approx evidence, the bits of a fingerprint
+  window:
+    type: integer
+    minimum: 1
+    description: For approx evidence, count a hit only in a run of this many
+  query:
+    type: string
+    format: file-path
+    description: Sequences to look up in each index
+  merge:
+    type: boolean
+    default: false
+    description: Merge the samples into one index
+  flatten:
+    type: boolean
+    default: false
+    description: Fold the merged index into one layer
+  distance:
+    type: string
+    enum: [jaccard, containment, mash, bray-curtis]
+    description: Merge, and write the distance table by this metric
+  select_in:
+    type: string
+    description: Merge, and select the k-mers of these samples, separated by commas
+  select_not_in:
+    type: string
+    description: Merge, and leave out the k-mers of these samples
+  reference:
+    type: string
+    format: file-path
+    description: Sequences to build an FM-index of
+  locate:
+    type: string
+    format: file-path
+    description: Patterns to locate in the reference
+  batch_size:
+    type: integer
+    minimum: 0
+    maximum: 65536
+    default: 0
+    description: Run this many partitions as one piped job, or 0 for a job a phase
+  threads:
+    type: integer
+    minimum: 1
+    maximum: 4096
+    default: 2
+    description: Threads for a job on a lane, a batch or a whole sample
+  memory_mb:
+    type: integer
+    minimum: 1
+    default: 4000
+    description: A job's memory at its first attempt; each retry doubles it
+  retries:
+    type: integer
+    minimum: 0
+    maximum: 10
+    default: 3
+    description: How often to retry a job
+  container:
+    type: string
+    default: localhost/obi:0.1.0
+    description: The image, or for Apptainer the path of its file
+  container_engine:
+    type: string
+    enum: [docker, podman]
+    description: Run each tool in the image through this program
