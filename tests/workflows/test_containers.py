@@ -1,0 +1,49 @@
+"""The image, both pipelines through it, and the Conda recipe."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from engines import DATA, READS, ROOT, Engine, built
+from rattler_build import Stage0Recipe
+from test_modules import PACKAGE, TOOLS
+
+PODMAN = {"CONTAINERS_CONF": str(Path(__file__).with_name("containers.conf"))}
+
+
+@pytest.fixture(scope="module")
+def image() -> str:
+    if "OBI_IMAGE" in os.environ:
+        return os.environ["OBI_IMAGE"]
+    tag = "localhost/obi:test"
+    subprocess.run([ROOT / "containers/build-offline", tag], check=True, env=os.environ | PODMAN)
+    return tag
+
+
+@pytest.mark.containers
+@pytest.mark.xdist_group("containers")
+def test_the_image_has_the_tools_and_no_compiler(image: str) -> None:
+    script = f"ps >&2; ! command -v cargo cc || exit 1; for tool in {' '.join(TOOLS)}; do $tool --version; done"
+    said = subprocess.check_output(["podman", "run", "--rm", image, "bash", "-ec", script], env=os.environ | PODMAN)
+    assert said.decode().splitlines() == [f"{name} {PACKAGE['package']['version']}" for name in TOOLS]
+
+
+@pytest.mark.containers
+@pytest.mark.xdist_group("containers")
+@pytest.mark.parametrize("batch_size", [0, 2])
+def test_a_pipeline_runs_through_the_image(engine: Engine, image: str, batch_size: int) -> None:
+    for name in TOOLS:
+        engine.before(name, "echo this is the tool of the host >&2; exit 1")
+    engine.environment |= PODMAN
+    engine.use_profile("podman")
+    sheet = engine.sheet(["bee", *READS], ["phage", DATA / "lambda.fa"])
+    engine.run(input=sheet, container=image, batch_size=batch_size, min_count="auto", distance="jaccard")
+    assert (engine.out / "bee.obi").read_bytes() == built("bee", "--min-count=auto", *READS)
+    assert "phage" in (engine.out / "merged/distances.tsv").read_text()
+
+
+def test_the_conda_recipe_renders_for_this_version() -> None:
+    (variant,) = Stage0Recipe.from_file(ROOT / "containers/conda/recipe.yaml").render()
+    package = variant.recipe.package
+    assert (package.name, str(package.version)) == (PACKAGE["package"]["name"], PACKAGE["package"]["version"])
