@@ -16,19 +16,25 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         // A cycle has no set start, so its digest is that of its least k-mer and its length.
         ["unitigs"] => digest(|line| {
             let (other, cycle) = (reverse_complement(line), line.len() > 30 && line[..30] == line[line.len() - 30..]);
-            let least = || [line.windows(31).chain(other.windows(31)).min().unwrap_or_default(), &line.len().to_le_bytes()].concat();
+            let least = || {
+                [line.windows(31).chain(other.windows(31)).min().unwrap_or_default(), &line.len().to_le_bytes()]
+                    .concat()
+            };
             (!line.starts_with(b">")).then(|| if cycle { least() } else { line.min(&other[..]).to_vec() })
         })?,
         ["points", index] => points(index)?,
         ["reads", bases] => reads(&random(bases.parse()?), &mut out)?,
-        ["repeat", bases] => out.write_all(&[b">repeat\n", &b"TTAGGG".repeat(bases.parse::<usize>()? / 6)[..], b"\n"].concat())?,
+        ["repeat", bases] => {
+            out.write_all(&[b">repeat\n", &b"TTAGGG".repeat(bases.parse::<usize>()? / 6)[..], b"\n"].concat())?
+        }
         ["record", bases] => out.write_all(&[b">record\n", &random(bases.parse()?)[..], b"\n"].concat())?,
         ["crowded", kmers] => {
             // The minimizer of many minimizers ranks low enough to be that of nearly any k-mer that holds it.
             let (scheme, mut pool) = (Scheme::new(31, Some(15))?, random(15 << 16));
             while pool.len() > 15 {
                 let least = |pair: &[u8]| {
-                    let kmer = obi::kmer::word::parse::<u64>(&[&pair[..15], b"A", &pair[15..]].concat()).unwrap_or_default();
+                    let kmer =
+                        obi::kmer::word::parse::<u64>(&[&pair[..15], b"A", &pair[15..]].concat()).unwrap_or_default();
                     let mut letters = Vec::new();
                     lone_kmer(kmer, scheme).minimizer(scheme).spell(15, &mut letters);
                     letters

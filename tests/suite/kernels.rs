@@ -38,7 +38,7 @@ fn check<W: Word>(page: &str, scheme: Scheme) {
         splitter.split("ACGTTGCA".repeat(500).as_bytes());
         splitter.split(page.as_bytes());
         let mut found = vec![None; kmers.len()];
-        for placed in splitter.superkmers::<W>() {
+        for placed in splitter.superkmers::<W>(scheme) {
             let count = placed.superkmer.span.kmers;
             for index in 0..count {
                 let position = placed.position + if placed.reversed { count - 1 - index } else { index };
@@ -49,7 +49,7 @@ fn check<W: Word>(page: &str, scheme: Scheme) {
             }
         }
         assert!(found == expected, "{scheme:?} {}", simd.name());
-        let all: Vec<_> = splitter.superkmers::<W>().map(|placed| placed.superkmer).collect();
+        let all: Vec<_> = splitter.superkmers::<W>(scheme).map(|placed| placed.superkmer).collect();
         assert!(*first.get_or_insert(all.clone()) == all, "{scheme:?} {}", simd.name());
     }
 }
@@ -69,9 +69,9 @@ fn every_kernel_finds_the_minimizers_that_the_format_defines() {
 
 #[test]
 fn random_sequence_has_the_usual_density_of_minimizers() {
-    let mut splitter = Splitter::new(Scheme::new(31, None).unwrap(), None, Simd::chosen());
+    let mut splitter = Splitter::new(Scheme::DEFAULT, None, Simd::chosen());
     splitter.split(random(&mut Rng::with_seed(2), 65_000).as_bytes());
-    let kmers_each = 64_970.0 / splitter.superkmers::<u64>().len() as f64;
+    let kmers_each = 64_970.0 / splitter.superkmers::<u64>(Scheme::DEFAULT).len() as f64;
     assert!((8.8..9.3).contains(&kmers_each), "{kmers_each}");
 }
 

@@ -4,7 +4,8 @@ use crate::shell::Dir;
 
 /// Runs a page's `sh` blocks in one folder. A `text` block straight after one is what it must print.
 fn follow(page: &str) {
-    let (dir, text) = (Dir::new(), std::fs::read_to_string(format!("{}/docs/{page}", env!("CARGO_MANIFEST_DIR"))).unwrap());
+    let (dir, text) =
+        (Dir::new(), std::fs::read_to_string(format!("{}/docs/{page}", env!("CARGO_MANIFEST_DIR"))).unwrap());
     let mut compared = 0;
     for block in text.split("```sh\n").skip(1) {
         let (script, after) = block.split_once("```\n").unwrap();
@@ -27,7 +28,8 @@ fn every_link_in_the_manual_leads_to_a_file() {
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
     let pages = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
     for page in pages.filter(|path| path.extension().unwrap() == "md").chain([root.join("README.md")]) {
-        for link in std::fs::read_to_string(&page).unwrap().split("](").skip(1).filter(|link| !link.starts_with("http")) {
+        for link in std::fs::read_to_string(&page).unwrap().split("](").skip(1).filter(|link| !link.starts_with("http"))
+        {
             let target = page.parent().unwrap().join(link.split([')', '#']).next().unwrap());
             assert!(target.exists(), "{}: {}", page.display(), target.display());
         }

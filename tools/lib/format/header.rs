@@ -140,7 +140,7 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self::new(Scheme::new(31, None).expect("31 is a valid k"), 0, 0.0, 0).expect("these are valid")
+        Self::new(Scheme::DEFAULT, 0, 0.0, 0).expect("these are valid")
     }
 }
 

@@ -34,6 +34,6 @@ impl<'a> Approx<'a> {
 
     #[inline(always)]
     pub fn matches<W: Word>(&self, slot: usize, kmer: W) -> bool {
-        self.fingerprints.get(slot) == fingerprint(kmer, self.fingerprints.width)
+        self.fingerprints.get_short(slot) == fingerprint(kmer, self.fingerprints.width)
     }
 }

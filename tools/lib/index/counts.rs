@@ -132,7 +132,8 @@ impl<'a> Counts<'a> {
     /// The entries of the overflow table in the groups before k-mer `number`'s, and in that one.
     #[inline(always)]
     fn group(&self, number: u32) -> std::ops::Range<usize> {
-        self.groups.get(number as usize / GROUP) as usize..self.groups.get(number as usize / GROUP + 1) as usize
+        self.groups.get_short(number as usize / GROUP) as usize
+            ..self.groups.get_short(number as usize / GROUP + 1) as usize
     }
 
     /// The entries of the overflow table before k-mer `number`.

@@ -61,8 +61,8 @@ impl Widths {
     fn new(scheme: Scheme, prefix: Prefix, pieces: u64, kmers: u64) -> Self {
         let span = width_of(span_code(Span { kmers: scheme.window(), offset: scheme.flank() }).into()).max(2);
         let left = Route::key_bits(scheme.m()).saturating_sub(prefix.bits);
-        // A head must fit one word.
-        let cell = width_of(pieces.saturating_sub(1) / PIECES_A_CELL).max((left + span).saturating_sub(63)).min(left);
+        // A head must fit one read.
+        let cell = width_of(pieces.saturating_sub(1) / PIECES_A_CELL).max((left + span).saturating_sub(56)).min(left);
         let (key, mask) = (left - cell, |bits: u32| !(!0 << bits));
         Self {
             cell,
@@ -174,7 +174,8 @@ impl<'a> Dense<'a> {
 
     #[inline(always)]
     fn cell_at(&self, index: usize) -> Cell {
-        let (this, next, bits) = (self.directory.get(index), self.directory.get(index + 1), self.widths.kmers);
+        let (this, next, bits) =
+            (self.directory.get_short(index), self.directory.get_short(index + 1), self.widths.kmers);
         let (before, number) = ((this >> bits) as u32, this as u32 & !(!0 << bits));
         Cell {
             bit: self.widths.bit(before as usize, number as usize),
@@ -186,7 +187,7 @@ impl<'a> Dense<'a> {
     /// The head of a cell's piece number `index`, and the span in it.
     #[inline(always)]
     fn head(&self, cell: &Cell, index: usize) -> (u64, Span) {
-        let head = self.cells.word::<u64>(cell.bit + index * self.widths.head) & self.widths.head_mask;
+        let head = self.cells.load::<u64>(cell.bit + index * self.widths.head) & self.widths.head_mask;
         let [kmers, offset] = SPANS[(head & self.widths.span_mask) as usize % SPANS.len()];
         (head, Span { kmers: kmers.into(), offset: offset.into() })
     }
@@ -204,26 +205,29 @@ impl<'a> Dense<'a> {
     #[inline(always)]
     pub fn scan<W: Word>(&self, cell: &Cell, probe: &Probe<W>, mut hit: impl FnMut(u32, u32, u32)) -> bool {
         let least = self.widths.key_of(probe.route) << self.widths.span;
-        let (mut before, mut missing) = (0, probe.span().kmers);
-        for index in 0..cell.pieces as usize {
-            let (head, span) = self.head(cell, index);
-            if head >= least {
-                if head == least || head - least > self.widths.span_mask {
-                    return head == least;
-                }
-                let shared = probe.flanks().shared(&self.flanks(cell, index, before, span), self.scheme);
-                if shared.kmers > 0 {
-                    let number = cell.number.wrapping_add(before as u32).wrapping_add(span.offset - shared.offset);
-                    hit(probe.span().offset - shared.offset, shared.kmers, number);
-                    if shared.kmers >= missing {
-                        break;
-                    }
-                    missing -= shared.kmers;
-                }
+        let (mut index, mut before, mut missing) = (0, 0, probe.span().kmers);
+        let (mut head, mut span) = loop {
+            if index == cell.pieces as usize {
+                return false;
             }
-            before += span.kmers as usize;
+            match self.head(cell, index) {
+                (head, span) if head < least => (index, before) = (index + 1, before + span.kmers as usize),
+                found => break found,
+            }
+        };
+        while head > least && head <= least | self.widths.span_mask {
+            let shared = probe.flanks().shared(&self.flanks(cell, index, before, span), self.scheme);
+            if shared.kmers > 0 {
+                let number = cell.number.wrapping_add(before as u32).wrapping_add(span.offset - shared.offset);
+                hit(probe.span().offset - shared.offset, shared.kmers, number);
+            }
+            (index, before, missing) = (index + 1, before + span.kmers as usize, missing.saturating_sub(shared.kmers));
+            if missing == 0 || index == cell.pieces as usize {
+                return false;
+            }
+            (head, span) = self.head(cell, index);
         }
-        false
+        head == least
     }
 
     /// Calls `each` with every piece of the cells, in the order of their k-mers' numbers.

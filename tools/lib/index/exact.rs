@@ -71,7 +71,7 @@ impl<'a> Exact<'a> {
     /// The second step of a lookup, after the hash. Each step asks for the memory that the next will read.
     #[inline(always)]
     pub fn place(&self, slot: usize) -> Place {
-        let (place, bits) = (self.places.get(slot), rank_bits(self.scheme));
+        let (place, bits) = (self.places.get_short(slot), rank_bits(self.scheme));
         let chunk = (place >> bits) as usize;
         self.marks.prefetch(chunk >> self.block_bits);
         prefetch(self.lengths, chunk);
@@ -90,7 +90,7 @@ impl<'a> Exact<'a> {
             }
             _ => between.iter().map(|&kmers| u64::from(kmers)).sum(),
         };
-        let before = self.marks.get(mark).wrapping_add(between);
+        let before = self.marks.get_short(mark).wrapping_add(between);
         let place = Place { number: (before as u32).wrapping_add(place.rank), ..place };
         self.bases.prefetch(self.position(place).wrapping_mul(2));
         place

@@ -102,8 +102,11 @@ impl<'a> Perfect<'a> {
         let pilot = u64::from(self.pilots[scale(hash, self.pilots.len() as u64) as usize]);
         let place =
             scale(self.reciprocal.wrapping_mul(hash ^ PILOT_MULTIPLIER.wrapping_mul(pilot ^ self.seed)), self.places);
-        (if place < self.kmers { place } else { self.moved.get((place - self.kmers) as usize).min(self.kmers - 1) })
-            as usize
+        (if place < self.kmers {
+            place
+        } else {
+            self.moved.get_short((place - self.kmers) as usize).min(self.kmers - 1)
+        }) as usize
     }
 
     #[inline(always)]

@@ -116,7 +116,7 @@ impl<'a> Rows<'a> {
         let (word, bit) = (u64::load(self.starts, number as usize / 32 * 8), number % 32);
         let run = (word >> 32) as usize + ((word as u32) << (31 - bit)).count_ones() as usize;
         let same = (word as u32 >> bit >> 1).trailing_zeros().min(31 - bit) + 1;
-        (self.runs.get(run.wrapping_sub(1)), same)
+        (self.runs.get_short(run.wrapping_sub(1)), same)
     }
 
     #[inline(always)]

@@ -8,7 +8,7 @@ use super::set::PartitionSet;
 use crate::Result;
 use crate::kmer::simd::{prefetch, with_bit_instructions};
 use crate::kmer::splitter::{PAGE_BASES, Splitter};
-use crate::kmer::superkmer::Probe;
+use crate::kmer::superkmer::{Probe, Scheme};
 use crate::kmer::word::{Word, with_word};
 use std::ops::Range;
 
@@ -98,14 +98,14 @@ impl<'a> Scanner<'a> {
     }
 
     fn scan_plainly(&mut self, text: &[u8], range: Range<usize>, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
-        let (k, mut grouped) = (self.index.params.scheme.k() as usize, 0);
+        let scheme = self.index.params.scheme;
+        let (k, mut grouped) = (scheme.k() as usize, 0);
         // Each group should fill a batch.
         let bits = (range.len() / (8 * BATCH)).max(1).ilog2().min(GROUP_BITS);
         for page in pages(range.clone()) {
             self.splitter.split(&text[page.start..text.len().min(page.end + k - 1)]);
             take(Found::Page(page.clone(), &self.splitter));
-            grouped +=
-                with_word!(k, W => with_bit_instructions(#[inline(always)] || self.group::<W>(page.start, bits)));
+            grouped += with_word!(k, W => scheme.tuned::<W, _>(#[inline(always)] |scheme| self.group::<W>(page.start, bits, scheme)));
             if grouped >= GROUPED_BYTES || page.end == range.end {
                 with_word!(k, W => with_bit_instructions(#[inline(always)] || self.find::<W>(bits, take)))?;
                 grouped = 0;
@@ -116,8 +116,8 @@ impl<'a> Scanner<'a> {
 
     /// Files the super-k-mers of the page that starts at `origin`, and returns their bytes.
     #[inline(always)]
-    fn group<W: Word>(&mut self, origin: usize, bits: u32) -> usize {
-        let probes = self.splitter.probes::<W>(origin);
+    fn group<W: Word>(&mut self, origin: usize, bits: u32, scheme: Scheme) -> usize {
+        let probes = self.splitter.probes::<W>(origin, scheme);
         let bytes = probes.len() * size_of::<Probe<W>>();
         for probe in probes {
             let group = &mut self.groups[probe.route.bits(0, bits) as usize];

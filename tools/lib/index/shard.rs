@@ -15,8 +15,8 @@ use crate::kmer::superkmer::{Probe, SuperKmer};
 use crate::kmer::word::Word;
 use crate::{Error, Result};
 
-/// A shard holds fewer k-mers than this, so that their numbers fit 32 bits with room to spare.
-pub const MOST_KMERS: u64 = 1 << 30;
+/// A shard holds fewer k-mers than this, so that one short read gives two of their numbers.
+pub const MOST_KMERS: u64 = 1 << 28;
 
 pub enum Values<'a> {
     One(Counts<'a>),

@@ -134,6 +134,12 @@ impl<'a> Packed<'a> {
         self.bits.word::<u64>(index.wrapping_mul(self.width as usize)) & self.mask
     }
 
+    /// As [`Packed::get`], for numbers of at most 56 bits.
+    #[inline(always)]
+    pub fn get_short(&self, index: usize) -> u64 {
+        self.bits.load::<u64>(index.wrapping_mul(self.width as usize)) & self.mask
+    }
+
     #[inline(always)]
     pub fn prefetch(&self, index: usize) {
         self.bits.prefetch(index.wrapping_mul(self.width as usize));

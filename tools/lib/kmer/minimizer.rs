@@ -42,23 +42,27 @@ impl Default for Scratch {
 /// `last` m-mer of least rank.
 #[inline(always)]
 pub fn least(packed: &[u8], start: usize, scheme: Scheme, scratch: &mut Scratch, first: &mut [u8], last: &mut [u8]) {
-    let [keys, a, b] = &mut scratch.0;
+    let [keys, left, right] = &mut scratch.0;
     let (window, kmers) = (scheme.window() as usize, first.len());
     let length = kmers + (window - 1).next_multiple_of(LANES);
     fill_keys(packed, start, scheme, &mut keys[..length]);
-    for (offsets, flip) in [(first, 0), (last, POSITION)] {
-        // Each pass widens the stretch whose least key is known, up to fourfold.
-        let (mut from, mut to) = (&mut *a, &mut *b);
-        let mut known = window.min(4);
-        widen(keys, 1, known, flip, &mut from[..length]);
-        while 2 * known < window {
-            let wider = (4 * known).min(window);
-            widen(from, known, wider, 0, &mut to[..length]);
-            (from, to, known) = (to, from, wider);
-        }
-        let (near, far) = (&from[..kmers], &from[window - known..][..kmers]);
-        for (i, (offset, (near, far))) in offsets.iter_mut().zip(near.iter().zip(far)).enumerate() {
-            *offset = ((*near.min(far) ^ flip) as u8).wrapping_sub(i as u8);
+    // The least of each four keys. With the positions flipped, the last of equal ranks is the least.
+    let mut known = window.min(4);
+    let [a, b, c, d] = parts(keys, 1, known, length);
+    for (i, (left, right)) in left[..length].iter_mut().zip(&mut right[..length]).enumerate() {
+        *left = a[i].min(b[i]).min(c[i].min(d[i]));
+        *right = (a[i] ^ POSITION).min(b[i] ^ POSITION).min((c[i] ^ POSITION).min(d[i] ^ POSITION));
+    }
+    let (mut left, mut right) = (left, right);
+    if window > 5 * known {
+        widen(left, &mut keys[..length]);
+        widen(right, &mut left[..length]);
+        (left, right, known) = (keys, left, 16);
+    }
+    for (offsets, from, flip) in [(first, &*left, 0), (last, &*right, POSITION)] {
+        let [a, b, c, d, e] = parts(from, known, window, kmers);
+        for (i, offset) in offsets[..kmers].iter_mut().enumerate() {
+            *offset = ((a[i].min(b[i]).min(c[i].min(d[i])).min(e[i]) ^ flip) as u8).wrapping_sub(i as u8);
         }
     }
 }
@@ -78,13 +82,22 @@ fn fill_keys(packed: &[u8], start: usize, scheme: Scheme, keys: &mut [u32]) {
     }
 }
 
-/// From the least of each `known` keys, the least of each `wider`.
+/// `from` has the least of each `known` keys. These stretches of it, taken together, have the least of each `wider`.
 #[inline(always)]
-fn widen(from: &[u32; SPAN], known: usize, wider: usize, flip: u32, to: &mut [u32]) {
-    let part = |step: usize| &from[(step * known).min(wider - known)..][..to.len()];
-    let (a, b, c, d) = (part(0), part(1), part(2), part(3));
+fn parts<const N: usize>(from: &[u32; SPAN], known: usize, wider: usize, length: usize) -> [&[u32]; N] {
+    let mut parts = [&from[..length]; N];
+    for (step, part) in parts.iter_mut().enumerate() {
+        *part = &from[(step * known).min(wider - known)..][..length];
+    }
+    parts
+}
+
+/// From the least of each 4 keys, the least of each 16.
+#[inline(always)]
+fn widen(from: &[u32; SPAN], to: &mut [u32]) {
+    let [a, b, c, d] = parts(from, 4, 16, to.len());
     for (i, least) in to.iter_mut().enumerate() {
-        *least = (a[i] ^ flip).min(b[i] ^ flip).min((c[i] ^ flip).min(d[i] ^ flip));
+        *least = a[i].min(b[i]).min(c[i].min(d[i]));
     }
 }
 

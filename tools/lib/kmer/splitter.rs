@@ -171,9 +171,10 @@ impl Splitter {
 
     /// For each super-k-mer: its span, its minimizer's first bit in `packed`, its position, and whether it is reversed.
     #[inline(always)]
-    fn anchors(&self) -> (Padded<'_>, impl ExactSizeIterator<Item = (Span, usize, u32, bool)>) {
+    fn anchors(&self, scheme: Scheme) -> (Padded<'_>, impl ExactSizeIterator<Item = (Span, usize, u32, bool)>) {
         let packed = Padded::new(&self.packed).unwrap_or(Padded::ZEROS);
-        let (scheme, offsets) = (self.scheme, self.offsets.get(1..).unwrap_or_default());
+        debug_assert_eq!(scheme, self.scheme);
+        let offsets = self.offsets.get(1..).unwrap_or_default();
         let mirror = 4 * self.padded + 16 * PADDING - 2 * scheme.m() as usize;
         let anchors = self.firsts[..self.len].iter().zip(&self.ends).map(
             #[inline(always)]
@@ -189,15 +190,15 @@ impl Splitter {
         (packed, anchors)
     }
 
-    /// The page's super-k-mers, in order.
+    /// The page's super-k-mers, in order. `scheme` is the splitter's own, which a caller may know as a constant.
     #[inline(always)]
-    pub fn superkmers<W: Word>(&self) -> impl ExactSizeIterator<Item = Placed<W>> {
-        let ((packed, anchors), scheme) = (self.anchors(), self.scheme);
+    pub fn superkmers<W: Word>(&self, scheme: Scheme) -> impl ExactSizeIterator<Item = Placed<W>> {
+        let (packed, anchors) = self.anchors(scheme);
         anchors.map(
             #[inline(always)]
             move |(span, bit, position, reversed)| {
                 let bases = packed.load::<W::Wide>(bit - 2 * span.offset as usize).first(span.bases(scheme));
-                let route = Route::of(packed.word::<u64>(bit).first(scheme.m()), scheme.m());
+                let route = Route::of(minimizer_at(packed, bit, scheme.m()), scheme.m());
                 Placed { superkmer: SuperKmer { bases, span }, route, position, reversed }
             },
         )
@@ -205,14 +206,14 @@ impl Splitter {
 
     /// The same as probes. Each is tagged with twice its position, counted from `origin`, and 1 more if it is reversed.
     #[inline(always)]
-    pub fn probes<W: Word>(&self, origin: usize) -> impl ExactSizeIterator<Item = Probe<W>> {
-        let ((packed, anchors), m) = (self.anchors(), self.scheme.m());
+    pub fn probes<W: Word>(&self, origin: usize, scheme: Scheme) -> impl ExactSizeIterator<Item = Probe<W>> {
+        let ((packed, anchors), m) = (self.anchors(scheme), scheme.m());
         anchors.map(
             #[inline(always)]
             move |(span, bit, position, reversed)| {
                 let (left, right) = (packed.word(bit - W::BITS as usize), packed.word(bit + 2 * m as usize));
                 let tag = 2 * (origin as u64 + u64::from(position)) + u64::from(reversed);
-                Probe::new(Route::of(packed.word::<u64>(bit).first(m), m), Flanks { left, right, span }, tag)
+                Probe::new(Route::of(minimizer_at(packed, bit, m), m), Flanks { left, right, span }, tag)
             },
         )
     }
@@ -227,6 +228,11 @@ impl Splitter {
     pub fn has_kmer_at(&self, position: usize) -> bool {
         self.valid.get(position / 64).is_some_and(|word| word >> (position % 64) & 1 != 0)
     }
+}
+
+#[inline(always)]
+fn minimizer_at(packed: Padded<'_>, bit: usize, m: u32) -> u64 {
+    if m <= 28 { packed.load::<u64>(bit) } else { packed.word(bit) }.first(m)
 }
 
 /// The bits of `range` that lie in word number `word`, which must hold its start, its end, or lie between.

@@ -84,11 +84,11 @@ impl Bins {
     ) -> Result<Self> {
         let parts = Self::new(bits, memory_bytes, self.tmp_dir());
         let sink = |part, label, records: &[u8]| parts.push(part, label, records);
-        let mut buffers = Buffers::new(bits, (SPLIT_BYTES as usize >> bits).min(32 << 10), scheme);
+        let mut buffers = Buffers::new(bits, (SPLIT_BYTES as usize >> bits).min(32 << 10));
         self.for_each(bin, |_, records| {
             record::for_each::<W>(records, scheme, |record, _| {
                 let part = record.superkmer.route(scheme).bits(skip, bits) as usize;
-                buffers.push(part, &record.superkmer, record.multiplicity()?, &sink)
+                buffers.push(part, &record.superkmer, record.multiplicity()?, scheme, &sink)
             })
         })?;
         buffers.flush(&sink)?;
@@ -111,16 +111,15 @@ pub struct Buffers {
     bytes: Vec<u8>,
     fills: Vec<Fill>,
     stride: usize,
-    scheme: Scheme,
 }
 
 impl Buffers {
-    pub fn new(bits: u32, bytes_each: usize, scheme: Scheme) -> Self {
+    pub fn new(bits: u32, bytes_each: usize) -> Self {
         // An odd number of cache lines, so that the ends of the buffers do not all fall in the same cache sets.
         let stride = ((bytes_each / 64).max(2) | 1) * 64;
         let mut bytes = crate::runtime::memory::with_huge_pages(stride << bits);
         bytes.resize(stride << bits, 0);
-        Self { bytes, fills: vec![Fill::default(); 1 << bits], stride, scheme }
+        Self { bytes, fills: vec![Fill::default(); 1 << bits], stride }
     }
 
     #[inline(always)]
@@ -129,12 +128,13 @@ impl Buffers {
         bin: usize,
         superkmer: &SuperKmer<W>,
         count: u64,
+        scheme: Scheme,
         sink: &BinSink<'_>,
     ) -> Result<()> {
         let fill = &mut self.fills[bin];
         let at = bin * self.stride + fill.bytes as usize;
         let room = self.bytes[at..].first_chunk_mut().expect("a buffer is flushed before it is full");
-        fill.bytes += record::write(superkmer, count, self.scheme, room) as u32;
+        fill.bytes += record::write(superkmer, count, scheme, room) as u32;
         fill.records += 1;
         fill.kmers += superkmer.span.kmers;
         let full = fill.bytes as usize + UNIFORM_BYTES > self.stride;

@@ -100,7 +100,7 @@ fn fill<W: Word>(draft: &mut Draft, blocks: &[&Block], params: &Params) -> Resul
             with_bit_instructions(
                 #[inline(always)]
                 || {
-                    for Placed { superkmer, route, reversed, .. } in splitter.superkmers::<W>() {
+                    for Placed { superkmer, route, reversed, .. } in splitter.superkmers::<W>(params.scheme) {
                         let (kmers, shard) = (superkmer.span.kmers as usize, draft.shard_of(route)?);
                         let (count, mut done) =
                             if params.layout.counts { counts.take(kmers as u64) } else { (1, kmers as u64) };

@@ -13,7 +13,6 @@ use crate::format::record::{self, Counts};
 use crate::format::roster::Roster;
 use crate::format::source::Source;
 use crate::format::{Block, Emit, Header, Item, Phase, Sink};
-use crate::kmer::simd::with_bit_instructions;
 use crate::kmer::spectrum::Spectrum;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::with_word;
@@ -35,7 +34,7 @@ impl Counter {
     pub fn new(scheme: Scheme, resources: &Resources) -> Self {
         let tables: Box<InMemory> = with_word!(scheme.k(), W => {
             let mut tables = bucket::Tables::<W>::default();
-            Box::new(move |block| with_bit_instructions(#[inline(always)] || tables.count(block, scheme)))
+            Box::new(move |block| scheme.tuned::<W, _>(#[inline(always)] |scheme| tables.count(block, scheme)))
         });
         Self { scheme, tmp_dir: resources.tmp_dir.clone(), tables }
     }

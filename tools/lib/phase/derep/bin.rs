@@ -6,7 +6,7 @@ use crate::format::Emit;
 use crate::format::block::Totals;
 use crate::format::record::{Builder, Record};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::simd::{prefetch, with_bit_instructions};
+use crate::kmer::simd::prefetch;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::phase::bins::{Bins, SPLIT_BYTES};
@@ -96,9 +96,9 @@ impl<W: Word> Dereplicator<W> {
     fn merge(&mut self, bins: &Bins, bin: usize, cutter: &mut Cutter<'_, '_>) -> Result<()> {
         let (table, scheme, mut overflow) = (&mut self.table, self.scheme, None);
         let mut batch = [Default::default(); BATCH];
-        with_bit_instructions(
+        scheme.tuned::<W, _>(
             #[inline(always)]
-            || {
+            |scheme| {
                 bins.for_each(
                     bin,
                     #[inline(always)]

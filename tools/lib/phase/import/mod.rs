@@ -117,11 +117,11 @@ impl Counted {
     /// Returns the greatest count too.
     fn work<W: Word>(&self, params: &Params, sink: &BinSink<'_>) -> Result<(Fed, u64)> {
         let (scheme, mut splitter, mut fed, mut greatest) = (params.scheme, params.splitter(), Fed::default(), 0);
-        let mut buffers = Buffers::new(BIN_BITS, BUFFER_BYTES as usize, scheme);
+        let mut buffers = Buffers::new(BIN_BITS, BUFFER_BYTES as usize);
         let mut batch = lock(&self.first).take().unwrap_or_default();
         loop {
             splitter.split(batch.letters());
-            for placed in splitter.superkmers::<W>() {
+            for placed in splitter.superkmers::<W>(scheme) {
                 let (kmers, mut done) = (placed.superkmer.span.kmers, 0);
                 for same in batch.counts(placed.position as usize, kmers as usize).chunk_by(|a, b| a == b) {
                     let length = same.len() as u32;

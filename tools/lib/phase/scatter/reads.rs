@@ -3,7 +3,6 @@
 use super::{Fed, Feed};
 use crate::Result;
 use crate::format::Params;
-use crate::kmer::simd::with_bit_instructions;
 use crate::kmer::splitter::{Placed, Splitter};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
@@ -87,7 +86,7 @@ impl Feed for Reads {
         };
         let pages = Pages::new(&self.inputs, options);
         let parts = on_threads(shares.threads, || {
-            let buffers = Buffers::new(BIN_BITS, shares.buffer_bytes as usize, scheme);
+            let buffers = Buffers::new(BIN_BITS, shares.buffer_bytes as usize);
             with_word!(scheme.k(), W => work::<W>(&pages, params, buffers, sink))
                 .inspect_err(|error| pages.abandon(error.clone()))
         })?;
@@ -105,9 +104,9 @@ fn work<W: Word>(pages: &Pages, params: &Params, mut buffers: Buffers, sink: &Bi
     let (mut page, mut splitter, mut fed) = (Page::default(), params.splitter(), Fed::default());
     while pages.fill(&mut page)? {
         splitter.split(page.bases());
-        with_bit_instructions(
+        params.scheme.tuned::<W, _>(
             #[inline(always)]
-            || scatter_page::<W>(&splitter, page.bases().len(), params.scheme, &mut buffers, &mut fed, sink),
+            |scheme| scatter_page::<W>(&splitter, page.bases().len(), scheme, &mut buffers, &mut fed, sink),
         )?;
     }
     buffers.flush(sink)?;
@@ -123,7 +122,7 @@ fn scatter_page<W: Word>(
     fed: &mut Fed,
     sink: &BinSink<'_>,
 ) -> Result<()> {
-    let superkmers = splitter.superkmers::<W>();
+    let superkmers = splitter.superkmers::<W>(scheme);
     // In a tandem repeat the minimizer moves with every period, so the page makes many short records, nearly all the
     // same. Random sequence makes 2 for each window's worth of bases.
     if superkmers.len() * (scheme.window() as usize + 1) > 3 * bases + 256 {
@@ -137,7 +136,7 @@ fn scatter_page<W: Word>(
     for Placed { superkmer, route, .. } in superkmers {
         kmers += u64::from(superkmer.span.kmers);
         dataset = dataset.wrapping_add(route.0.wrapping_mul(superkmer.span.kmers.into()));
-        buffers.push(route.bits(0, BIN_BITS) as usize, &superkmer, 1, sink)?;
+        buffers.push(route.bits(0, BIN_BITS) as usize, &superkmer, 1, scheme, sink)?;
     }
     (fed.kmers, fed.dataset) = (fed.kmers + kmers, fed.dataset.wrapping_add(dataset));
     Ok(())
@@ -157,6 +156,6 @@ impl Fed {
         let (route, occurrences) = (superkmer.route(scheme), count.wrapping_mul(superkmer.span.kmers.into()));
         self.kmers = self.kmers.saturating_add(occurrences);
         self.dataset = self.dataset.wrapping_add(route.0.wrapping_mul(occurrences));
-        buffers.push(route.bits(0, BIN_BITS) as usize, superkmer, count, sink)
+        buffers.push(route.bits(0, BIN_BITS) as usize, superkmer, count, scheme, sink)
     }
 }

@@ -7,7 +7,7 @@
 use crate::Result;
 use crate::format::Block;
 use crate::format::record;
-use crate::kmer::simd::{prefetch, with_bit_instructions};
+use crate::kmer::simd::prefetch;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
@@ -122,9 +122,9 @@ fn in_batches<W: Word>(
     filter: &Bloom,
     mut each: impl FnMut(&[u64], &[u32]),
 ) -> Result<()> {
-    with_bit_instructions(
+    scheme.tuned::<W, _>(
         #[inline(always)]
-        || {
+        |scheme| {
             let (mut hashes, mut nodes, mut rest) = ([0; 64 * BATCH], [0; BATCH], &block.payload[..]);
             while !rest.is_empty() {
                 let (mut records, mut filled) = (0, 0);
