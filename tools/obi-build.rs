@@ -16,7 +16,7 @@ struct Args {
 const EXAMPLES: &str = "\
 Examples:
   obi-build genome.fa -o genome.obi
-  obi-build reads_1.fq.gz reads_2.fq.gz --min-count auto --spectrum reads.histo -o reads.obi
+  obi-build reads_1.fq.gz reads_2.fq.gz --min-count auto -o reads.obi
   obi-build reads.fq.gz --min-count 2 --until compact | obi-dump";
 
 fn main() -> ExitCode {

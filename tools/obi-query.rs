@@ -54,7 +54,8 @@ const EXAMPLES: &str = "\
 Examples:
   obi-query -i genome.obi reads.fq.gz > hits.tsv
   obi-query -i genome.obi --kmer GATTACAGATTACAGATTACAGATTACAGAT
-  obi-query -i host.obi --paired r_1.fq.gz r_2.fq.gz --min-fraction 0.3 --discard clean_1.fq.gz --discard clean_2.fq.gz";
+  obi-query -i host.obi --paired r_1.fq.gz r_2.fq.gz --min-fraction 0.3 \\
+    --discard clean_1.fq.gz --discard clean_2.fq.gz";
 
 fn main() -> ExitCode {
     cli::main(|args: Args| args.run.execute("obi-query", |resources| query(&args, resources)))

@@ -135,7 +135,10 @@ def locate(bench: Bench) -> None:
     for length, (job, flag, depth) in itertools.product((31, 100), [("count", "--count", 10), ("locate", "", 12)]):
         file = patterns(bench, length, 61, 1_000_000) if job == "count" else f"p{length}-61.fa"
         ours, theirs = bench.race(
-            [f"obi-locate -i x.fmi {flag} {file} -t 2 > a.out", f"genedex-peer {job} flat 2 g{depth}.idx {file} > b.out"]
+            [
+                f"obi-locate -i x.fmi {flag} {file} -t 2 > a.out",
+                f"genedex-peer {job} flat 2 g{depth}.idx {file} > b.out",
+            ]
         )
         bench.same(job, bench.sh("bench-aid digest < a.out"), bench.sh("bench-aid digest < b.out"))
         bench.faster(f"{job} a million {length}-mers", ours, "genedex", theirs, 1.2)

@@ -66,9 +66,7 @@ def test_bash_completes_flags_and_their_values(venv: Path) -> None:
 @needs("fish")
 def test_fish_completes_values(venv: Path) -> None:
     script = f"source {venv}/share/fish/vendor_completions.d/obi-dump.fish"
-    offers = run(
-        f"fish --no-config -c '{script}; complete -C \"obi-dump --format kf\"'"
-    )
+    offers = run(f"fish --no-config -c '{script}; complete -C \"obi-dump --format kf\"'")
     assert offers.startswith("kff\t")
 
 

@@ -58,7 +58,7 @@ fn a_plan_is_never_below_the_peak_and_its_least_budget_gives_the_same_bytes() {
 fn a_refusal_names_a_budget_and_a_p_that_work() {
     let dir = Dir::new();
     big_reads(&dir);
-    let message = dir.fails("obi-build in.fa -p 0 --memory 40M -o index", 3, &["--memory", "-p"]);
+    let message = dir.fails("obi-build in.fa -p 0 --memory 26M -o index", 3, &["--memory", "-p"]);
     let after = |flag: &str| {
         message
             .split(flag)
@@ -71,7 +71,7 @@ fn a_refusal_names_a_budget_and_a_p_that_work() {
             .unwrap()
     };
     within(&dir, "obi-build in.fa -p 0 -o index", after("use --memory ") * MIB);
-    within(&dir, &format!("obi-build in.fa -p {} -o index", after("or -p ")), 40 * MIB);
+    within(&dir, &format!("obi-build in.fa -p {} -o index", after("or -p ")), 26 * MIB);
     // This is known before any input is read: the pipe's writer never ends.
     dir.fails("yes '>a' | obi-build --memory 8M -o index", 3, &["--memory"]);
 }

@@ -110,13 +110,28 @@ fn every_format_gives_the_same_results() {
 #[test]
 fn a_chromosome_among_reads_is_answered_alike_on_any_number_of_threads() {
     let mut setting = setting(6, 31);
-    setting.queries.insert(50, setting.queries.concat().repeat(45));
+    let unit = setting.queries.concat() + "N";
+    let (once, times) = (setting.results(&unit), 7_000_000 / unit.len());
+    setting.queries.insert(50, unit.repeat(5));
     setting.dir.write("q.fa", fasta(&setting.queries));
     setting.check_table(&setting.dir.run("obi-query -i index q.fa -t 3"));
     let line = setting.dir.run("obi-query -i index q.fa -t 3 --format jsonl --detail | sed -n 51p");
     assert!(serde_json::from_str::<Value>(&line).unwrap()["counts"] == json!(setting.counts_at(&setting.queries[50])));
-    setting.dir.run("for f in tsv fasta kmers; do cmp <(obi-query -i index q.fa --format $f -t 1) <(obi-query -i index q.fa --format $f -t 3); done");
-    setting.dir.fails("obi-query -i index q.fa --memory 18M -o out", 3, &["--memory"]);
+    setting
+        .dir
+        .run("cmp <(obi-query -i index q.fa --format kmers -t 1) <(obi-query -i index q.fa --format kmers -t 3)");
+
+    setting.queries[50] = unit.repeat(times);
+    setting.dir.write("q.fa", fasta(&setting.queries));
+    setting.dir.run("obi-build q.fa -o own; obi-merge index own -o both");
+    let expected = [0, 1, 2].map(|column| (once[column] as usize * times).to_string());
+    assert_eq!(rows(&setting.dir.run("obi-query -i index q.fa -t 3"))[51][1..4], expected);
+    assert_eq!(
+        rows(&setting.dir.run("obi-query -i both q.fa -t 3"))[51][6],
+        format!("own:{},index:{}", expected[1], expected[2])
+    );
+    setting.dir.run("cmp <(obi-query -i both q.fa --format fasta -t 1) <(obi-query -i both q.fa --format fasta -t 3)");
+    setting.dir.fails("obi-query -i index q.fa --memory 32M -o out", 3, &["record 51", "--memory"]);
 }
 
 #[test]

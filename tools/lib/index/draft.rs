@@ -14,6 +14,7 @@ use crate::kmer::route::{Prefix, Route};
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
+use crate::runtime::memory::MAPPED_BYTES;
 use crate::{Error, Result};
 
 /// Shards hold from half this many k-mers to this many, on average: few enough to build in cache and to check in
@@ -42,9 +43,10 @@ impl Draft {
         Self { params, partition, bits, shards: vec![Builder::new(params.scheme, 0, 0); 1 << bits] }
     }
 
-    /// Makes room for about `bytes` of records, so that the shards seldom move as they grow.
+    /// Makes room for about `bytes` of records, so that the shards seldom move as they grow. If there are many, each
+    /// is mapped on its own, and gives its memory back as soon as it is built.
     pub fn reserve(&mut self, bytes: u64) {
-        let each = (bytes + bytes / 4) >> self.bits;
+        let each = ((bytes + bytes / 4) >> self.bits).max(if self.bits > 2 { MAPPED_BYTES as u64 } else { 0 });
         self.shards.iter_mut().for_each(|shard| shard.block.payload.reserve(each as usize));
     }
 
@@ -67,24 +69,30 @@ impl Draft {
     }
 
     /// The most memory that the draft and [`Draft::finish`] take together, with `threads` shards built at once.
-    pub fn need<W: Word>(&self, threads: usize) -> u64 {
+    /// Encoding the values takes `value_bytes` a k-mer.
+    pub fn need<W: Word>(&self, threads: usize, value_bytes: u64) -> u64 {
         let layout = self.params.layout;
-        let blocks = || self.shards.iter().map(|shard| (shard.block.label, shard.block.payload.len() as u64));
-        let mut working: Vec<_> = blocks()
-            .map(|(Label { records, kmers, .. }, _)| {
-                // A shard far above the usual size is one crowded minimizer.
-                let hashed =
-                    if layout.evidence == Evidence::Dense { kmers.saturating_sub(SHARD_KMERS * 9 / 8) } else { kmers };
-                let tables = (hashed * perfect::BUILD_BYTES).max(kmers * if layout.counts { 9 } else { 0 });
-                records * (size_of::<(Route, SuperKmer<W>)>() as u64 + 8) + tables.max(16 * records)
-            })
-            .collect();
-        working.sort_unstable_by(|a, b| b.cmp(a));
         // Each shard's records give way to its blocks, which for hashed evidence are larger.
         let extra_bits =
             if layout.evidence == Evidence::Exact { 24 } else { u64::from(layout.fingerprint_bits).saturating_sub(8) };
-        blocks().map(|(label, bytes)| bytes + label.kmers * extra_bits / 8).sum::<u64>()
-            + working.iter().take(threads).sum::<u64>()
+        let (mut built, mut working) = (0, Vec::new());
+        for Block { label: Label { records, kmers, .. }, payload } in self.shards.iter().map(|shard| &shard.block) {
+            // A shard far above the usual size is one crowded minimizer, and in a repetitive genome any may have many.
+            let hashed = if layout.evidence == Evidence::Dense {
+                kmers.saturating_sub(SHARD_KMERS * 9 / 8).max(kmers * u64::from(self.params.scheme.window()) / 64)
+            } else {
+                *kmers
+            };
+            let tables = (hashed * perfect::BUILD_BYTES).max(kmers * value_bytes).max(16 * records);
+            built += payload.len() as u64 + kmers * extra_bits / 8;
+            working.push(
+                records * (size_of::<(Route, SuperKmer<W>)>() as u64 + 8)
+                    + tables.saturating_sub(kmers * extra_bits / 8),
+            );
+        }
+        working.sort_unstable_by(|a, b| b.cmp(a));
+        // The blocks lie among the freed tables of those before them, and leave holes.
+        built * 9 / 8 + working.iter().take(threads).sum::<u64>()
     }
 
     /// The blocks of layer number `layer`. Without `encode`, it has no blocks of values.

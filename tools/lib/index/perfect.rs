@@ -18,7 +18,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 type Built = PtrHash<u64, Linear, Vec<u32>, Xxh3Int, Vec<u8>>;
 
 /// What a build takes for each key at its peak: the key, its hash, the sort's buffer and the owner of each slot.
-pub const BUILD_BYTES: u64 = 26;
+pub const BUILD_BYTES: u64 = 24;
 const PILOT_MULTIPLIER: u64 = 0x517c_c1b7_2722_0a95;
 
 /// Maps each of its k-mers to a slot of its own, and any other k-mer to one of those slots.

@@ -13,6 +13,9 @@ use std::path::{Path, PathBuf};
 /// The output of each thread but one that may wait for its turn.
 const BACKLOG_BYTES: u64 = 384 * KIB;
 
+/// More than the blocks that a thread has in hand take.
+pub const MOST_BLOCKS_BYTES: u64 = 2048 * KIB;
+
 /// Blocks that hold all the k-mers of their minimizers.
 pub enum Run {
     One(Block),
@@ -52,10 +55,13 @@ impl Runs {
     }
 }
 
-/// The plan for the blocks that `input` has given so far, if a thread takes `thread_bytes`.
-pub fn plan(input: &Sections, thread_bytes: u64, resources: &Resources) -> Plan {
-    let busy = Resources { threads: resources.threads.min(input.totals.blocks.max(1) as usize), ..resources.clone() };
-    busy.streaming_plan(0, thread_bytes + BACKLOG_BYTES.min(input.totals.payload_bytes))
+/// The plan for the blocks that `input` has given so far. Each thread takes `fixed` bytes, and `blocks` times the
+/// largest block while it works. The threads are those that fit with any blocks, as they start before one is read.
+pub fn plan(input: &Sections, fixed: u64, blocks: u64, resources: &Resources) -> Plan {
+    let threads = resources.streaming_plan(0, fixed + MOST_BLOCKS_BYTES + BACKLOG_BYTES).threads;
+    let (busy, working) = ((threads as u64).min(input.totals.blocks), blocks * input.largest.payload_bytes);
+    let waiting = (busy.saturating_sub(1) * BACKLOG_BYTES).min(input.totals.payload_bytes);
+    Plan::new(threads, threads as u64 * fixed + busy * working + waiting, fixed + working)
 }
 
 /// Passes on the start or the end of a section, with a new header.
@@ -69,17 +75,17 @@ enum Task {
 }
 
 /// Runs `work` on the blocks of `input`, whose first header has been read. `mark` gives what to write for the start
-/// and the end of each section. `need` is the most that a thread can take, and the plan for the blocks seen so far.
+/// and the end of each section. `plan` gives the plan for the blocks seen so far.
 pub fn run<S: Send, O: Weigh + Send>(
     input: &mut Sections,
-    (most_bytes, plan): (u64, &(dyn Fn(&Sections) -> Plan + Sync)),
+    plan: impl Fn(&Sections) -> Plan + Sync,
     state: impl Fn() -> S + Sync,
     work: impl Fn(&mut S, Run, &mut dyn FnMut(O) -> Result<()>) -> Result<()> + Sync,
     mark: impl Fn(Item) -> Option<O> + Sync,
     sink: impl FnMut(O) -> Result<()> + Send,
     resources: &Resources,
 ) -> Result<Vec<S>> {
-    let threads = resources.streaming_plan(0, most_bytes + BACKLOG_BYTES).threads;
+    let threads = plan(input).threads;
     let (mut first, mut runs) = (input.header().map(Item::Begin), Runs::new(&resources.tmp_dir));
     let source = || loop {
         let item = if first.is_some() { first.take() } else { input.item()? };

@@ -11,7 +11,6 @@ use crate::kmer::simd::with_bit_instructions;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
 use crate::runtime::Resources;
-use crate::runtime::memory::MIB;
 use crate::runtime::output::Output;
 use crate::runtime::report::Plan;
 use crate::{Error, Result};
@@ -87,7 +86,7 @@ impl Compact {
 }
 
 fn plan(input: &Sections, resources: &Resources) -> Plan {
-    blockwise::plan(input, 2 * input.largest.payload_bytes, resources)
+    blockwise::plan(input, 0, 3, resources)
 }
 
 impl Step for Compact {
@@ -113,7 +112,7 @@ impl Step for Compact {
             |header: Header| Header { phase: Phase::Compact, params: self.applied_to(header.params), ..header };
         blockwise::run(
             input,
-            (4 * MIB, &|input| plan(input, resources)),
+            |input| plan(input, resources),
             || (),
             |(), run, emit| {
                 run.for_each(|block| self.block(block, scheme)?.map_or(Ok(()), |block| emit(Item::Block(block))))

@@ -61,7 +61,7 @@ impl Mphf {
                 parts.into_iter().try_for_each(|part| part.map(|part| draft.append(part)))?;
             }
         }
-        site.require(draft.need::<W>(site.threads) + splitters)?;
+        site.require(draft.need::<W>(site.threads, if params.layout.counts { 10 } else { 0 }) + splitters)?;
         if site.sizing {
             return Ok(Vec::new());
         }

@@ -42,7 +42,7 @@ pub struct Site<'a, 'b> {
 impl Site<'_, '_> {
     /// Asks for the memory of the next stage, before it is taken.
     pub fn require(&mut self, bytes: u64) -> Result<()> {
-        self.lease.require(self.held + bytes)
+        self.lease.require(with_slack(self.held + bytes))
     }
 
     /// The blocks of a partition, read back if they were on disk.
@@ -157,15 +157,16 @@ impl<'a> Driver<'a> {
                 let Batch { header, dataset, totals, input } = batch;
                 drop(input);
                 let Some(blocks) = done.result else {
-                    let mut need = done.need.max(work.guess(&header, totals));
+                    let mut need = done.need.max(with_slack(work.guess(&header, totals)));
                     while let Some(later) = lock(&source)()? {
-                        need = need.max(work.guess(&later.header, later.totals));
+                        need = need.max(with_slack(work.guess(&later.header, later.totals)));
                     }
                     return Err(self.refuse(need, room, &header, work));
                 };
                 needs.push((done.need.saturating_sub(loaded), totals.payload_bytes));
                 emit(Out::Mark(Item::Begin(work.header(header))))?;
                 blocks.into_iter().try_for_each(|stored| emit(Out::Block(stored)))?;
+                memory::release_if_large(done.need / 4);
                 emit(Out::Mark(Item::End { dataset }))
             },
             |out| match (&mut sink, out) {
@@ -191,6 +192,11 @@ impl<'a> Driver<'a> {
         let cure = if bits <= MAX_PARTITION_BITS && room >= 8 * MIB { work.cure(bits) } else { String::new() };
         self.resources.refuse(memory::baseline() + with_waiting(need), &cure)
     }
+}
+
+/// The allocator holds a little more than it is asked for.
+fn with_slack(bytes: u64) -> u64 {
+    bytes + bytes / 12
 }
 
 /// The budget that leaves `need` beside the share for what waits.

@@ -73,6 +73,9 @@ pub struct Gathered<W: Word> {
     pub tree: RowTree,
 }
 
+/// What encoding a shard's rows takes for each k-mer: its id, and its share of the runs and the tables.
+pub const ROW_BYTES: u64 = 14;
+
 /// Rows and k-mers are numbered in 32 bits, with room for one more shard.
 const MOST_KMERS: usize = 1 << 31;
 
@@ -102,6 +105,7 @@ impl<W: Word> Gathered<W> {
         self.require(self.pieces.len() as u64 * u64::from(scheme.k() / 2), site)?;
         let (mut draft, mut rows, mut ids) =
             (Draft::new(header.params, header.prefix(), self.rows.len() as u64), &self.rows[..], [0; 64]);
+        draft.reserve(self.pieces.len() as u64 * u64::from(scheme.k() / 2));
         for piece in &self.pieces {
             let own = rows.split_off(..piece.span.kmers as usize).expect("each k-mer has a row");
             ids.iter_mut().zip(own).for_each(|(id, &row)| *id = row.into());
@@ -109,7 +113,7 @@ impl<W: Word> Gathered<W> {
         }
         (self.pieces, self.rows) = Default::default();
         // The rows are written out again, in the shards' tables.
-        self.require(draft.need::<W>(site.threads) + 2 * self.tree.cells.len() as u64, site)?;
+        self.require(draft.need::<W>(site.threads, ROW_BYTES) + 2 * self.tree.cells.len() as u64, site)?;
         if site.sizing {
             return Ok(None);
         }

@@ -39,7 +39,7 @@ impl fmt::Display for Size {
 
 /// What a tool holds before it does any work: its code, its libraries and its stack.
 pub fn baseline() -> u64 {
-    if cfg!(debug_assertions) { 7 * MIB } else { 5 * MIB }
+    if cfg!(debug_assertions) { 7 * MIB } else { 4950 * KIB }
 }
 
 /// The default budget: nine tenths of the least of the cgroup's limit, Slurm's allocation and the free memory.
@@ -87,13 +87,17 @@ pub fn peak_resident() -> Option<u64> {
     proc_bytes("/proc/self/status", "VmHWM:")
 }
 
+/// From this size on, an allocation is a mapping of its own: only what is touched of it is resident, and it goes back to
+/// the system when freed.
+pub const MAPPED_BYTES: usize = 512 << 10;
+
 /// Makes the allocator give large blocks back when they are freed. By default glibc learns to keep blocks of up to
 /// 32 MiB for each thread, and then resident memory no longer follows what the code holds.
 pub fn tune_allocator() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: these calls only set thresholds.
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 512 << 10);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, MAPPED_BYTES as i32);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
     }
 }
@@ -105,6 +109,23 @@ pub fn release_freed() {
     unsafe {
         libc::malloc_trim(0);
     }
+}
+
+/// As [`release_freed`], if about `bytes` have been freed and that is worth the page faults of taking them again.
+pub fn release_if_large(bytes: u64) {
+    if bytes >= 4 * MIB {
+        release_freed();
+    }
+}
+
+/// An empty vector whose room is resident already. A table that takes its memory like this has a peak that follows from
+/// the size of the input and not from its content, so the peak can be predicted.
+pub fn resident<T: Clone + Default>(capacity: usize) -> Vec<T> {
+    // Hidden from the compiler, which would otherwise ask for zeroed pages and never touch them.
+    let mut vector = std::hint::black_box(Vec::with_capacity(capacity));
+    vector.resize(capacity, T::default());
+    std::hint::black_box(&mut vector).clear();
+    vector
 }
 
 /// Asks for huge pages under the spare capacity of a large vector that is about to be filled, which saves most of

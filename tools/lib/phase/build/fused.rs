@@ -119,9 +119,10 @@ pub fn scatter(build: &Build, outcome: &mut Outcome, resources: &Resources) -> R
 /// What counting takes at the least, whatever the input.
 pub fn least_plan(params: &Params, resources: &Resources) -> Plan {
     let huge = Totals { blocks: 1, records: 1 << 30, kmers: 1 << 30, payload_bytes: 1 << 34 };
-    let least_budget_bytes = Schedule::new(&[huge], params, (resources.spare() / 8, Counter::most_bytes()), resources)
-        .plan
-        .least_budget_bytes;
+    let least_budget_bytes =
+        Schedule::new(&[huge], params, (resources.spare() / 8, Counter::most_bytes(params.scheme)), resources)
+            .plan
+            .least_budget_bytes;
     Plan { least_budget_bytes, ..Plan::default() }
 }
 
@@ -141,6 +142,7 @@ impl Work<Vec<Stored>> for ToIndex<'_> {
         let unitigs =
             site.load(store, &batch.input, |site, blocks| unitig::unitigs(blocks, batch.header.params.scheme, site))?;
         site.held = bytes_of(&unitigs);
+        memory::release_if_large(site.held);
         self.0.index(batch.header, &unitigs.iter().collect::<Vec<_>>(), site)
     }
 

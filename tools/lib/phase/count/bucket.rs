@@ -8,12 +8,18 @@ use crate::format::Block;
 use crate::format::record::{self, Builder};
 use crate::kmer::superkmer::{Flanks, Scheme, SuperKmer};
 use crate::kmer::word::Word;
+use crate::phase::derep::{BLOCK_KMERS, BLOCK_RECORDS};
+use crate::runtime::memory::resident;
 
 /// Up to this many super-k-mers of a minimizer are compared in pairs, which costs nothing for each k-mer. More go
 /// through a hash table.
 const MOST_PAIRED: usize = 48;
 
-#[derive(Default)]
+/// What a block may hold at most.
+const MOST_RECORDS: usize = 2 * BLOCK_RECORDS as usize;
+const MOST_KMERS: usize = 2 * BLOCK_KMERS as usize + 64;
+const MOST_SLOTS: usize = (MOST_KMERS * 3 / 2).next_power_of_two();
+
 pub struct Tables<W: Word> {
     /// The super-k-mers of the minimizer in hand, with their multiplicities.
     bucket: Vec<(SuperKmer<W>, u64)>,
@@ -28,11 +34,20 @@ pub struct Tables<W: Word> {
 }
 
 impl<W: Word> Tables<W> {
+    pub const BYTES: u64 =
+        (MOST_RECORDS * size_of::<(SuperKmer<W>, u64)>() + MOST_KMERS * (8 + W::BYTES) + 4 * MOST_SLOTS) as u64
+            + (128 << 10);
+
+    pub fn new() -> Self {
+        let (bucket, slots, kmers, counts) =
+            (resident(MOST_RECORDS), resident(MOST_SLOTS), resident(MOST_KMERS), resident(MOST_KMERS));
+        Self { bucket, owners: Vec::new(), steps: vec![0; (MOST_PAIRED + 2) * 64], slots, kmers, counts }
+    }
+
     #[inline(always)]
     pub fn count(&mut self, block: &Block, scheme: Scheme) -> Result<Block> {
         let mut out = Builder::new(scheme, block.label.key, block.payload.len());
         let mut minimizer = u64::MAX;
-        self.steps.resize((MOST_PAIRED + 2) * 64, 0);
         self.bucket.clear();
         record::for_each::<W>(
             &block.payload,

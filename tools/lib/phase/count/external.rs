@@ -30,7 +30,7 @@ unsafe impl<W: Word> bytemuck::Pod for Occurrence<W> {}
 pub const DISK_BYTES: u64 = 2 * (32 + 16);
 
 /// The memory of each of the two sorts. More would save little, as the temporary file stays in the page cache.
-pub const SORT_BYTES: u64 = 2 << 20;
+const SORT_BYTES: u64 = 3 << 19;
 
 /// Emits a block for each of `blocks`.
 pub fn count<W: Word>(

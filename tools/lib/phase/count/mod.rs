@@ -5,9 +5,7 @@ mod external;
 
 use super::Step;
 use super::blockwise::{self, Run};
-use super::derep::{BLOCK_KMERS, BLOCK_RECORDS};
 use crate::Result;
-use crate::format::block::Totals;
 use crate::format::reader::Sections;
 use crate::format::record::{self, Counts};
 use crate::format::roster::Roster;
@@ -27,39 +25,39 @@ type InMemory = dyn FnMut(&Block) -> Result<Block> + Send;
 pub struct Counter {
     scheme: Scheme,
     tmp_dir: PathBuf,
-    tables: Box<InMemory>,
+    tables: Option<Box<InMemory>>,
+}
+
+fn table_bytes(scheme: Scheme) -> u64 {
+    with_word!(scheme.k(), W => bucket::Tables::<W>::BYTES)
+}
+
+fn tables(scheme: Scheme) -> Box<InMemory> {
+    with_word!(scheme.k(), W => {
+        let mut tables = bucket::Tables::<W>::new();
+        Box::new(move |block| scheme.tuned::<W, _>(#[inline(always)] |scheme| tables.count(block, scheme)))
+    })
 }
 
 impl Counter {
     pub fn new(scheme: Scheme, resources: &Resources) -> Self {
-        let tables: Box<InMemory> = with_word!(scheme.k(), W => {
-            let mut tables = bucket::Tables::<W>::default();
-            Box::new(move |block| scheme.tuned::<W, _>(#[inline(always)] |scheme| tables.count(block, scheme)))
-        });
-        Self { scheme, tmp_dir: resources.tmp_dir.clone(), tables }
+        Self { scheme, tmp_dir: resources.tmp_dir.clone(), tables: Some(tables(scheme)) }
     }
 
     pub fn count(&mut self, run: Run, emit: &mut Emit<'_>) -> Result<()> {
         match run {
-            Run::One(block) => emit((self.tables)(&block)?),
+            Run::One(block) => emit(self.tables.get_or_insert_with(|| tables(self.scheme))(&block)?),
             Run::Many(store, blocks) => {
+                // The sorts take the tables' place.
+                self.tables = None;
                 with_word!(self.scheme.k(), W => external::count::<W>(&store, &blocks, self.scheme, &self.tmp_dir, emit))
             }
         }
     }
 
-    /// A thread's memory, for blocks of up to `largest`. A block passes its usual size only by its last minimizer, so
-    /// the excess tells how large the hash table gets.
-    pub fn bytes(largest: Totals, any_continued: bool) -> u64 {
-        let crowded = largest.kmers.saturating_sub(BLOCK_KMERS).max(8 * largest.records.saturating_sub(BLOCK_RECORDS));
-        let table = 32 * (2 * crowded).min(largest.kmers);
-        3 * largest.payload_bytes + table + if any_continued { 2 * external::SORT_BYTES } else { 0 }
-    }
-
-    /// The same, for any blocks that derep may write.
-    pub fn most_bytes() -> u64 {
-        let (records, kmers) = (2 * BLOCK_RECORDS, 2 * BLOCK_KMERS);
-        Self::bytes(Totals { blocks: 1, records, kmers, payload_bytes: 24 * records }, true)
+    /// A thread's memory, with any blocks that derep may write.
+    pub fn most_bytes(scheme: Scheme) -> u64 {
+        table_bytes(scheme) + blockwise::MOST_BLOCKS_BYTES
     }
 }
 
@@ -82,7 +80,12 @@ pub struct Count {
 }
 
 fn plan(input: &Sections, resources: &Resources) -> Plan {
-    let plan = blockwise::plan(input, Counter::bytes(input.largest, input.longest_run > 0), resources);
+    let plan = blockwise::plan(
+        input,
+        table_bytes(input.header().map_or(Scheme::DEFAULT, |header| header.params.scheme)),
+        4,
+        resources,
+    );
     plan.with_temp_disk(plan.threads as u64 * input.longest_run * external::DISK_BYTES)
 }
 
@@ -109,9 +112,12 @@ impl Step for Count {
         resources: &Resources,
     ) -> Result<Plan> {
         let (scheme, wanted) = (input.first()?.params.scheme, side.is_some());
+        if plan(input, resources).least_budget_bytes > resources.memory {
+            resources.admit(self.plan(input, resources)?)?;
+        }
         let states = blockwise::run(
             input,
-            (Counter::most_bytes(), &|input| plan(input, resources)),
+            |input| plan(input, resources),
             || (Counter::new(scheme, resources), Spectrum::default()),
             |(counter, spectrum), run, emit| {
                 counter.count(run, &mut |block| {

@@ -62,13 +62,13 @@ impl Schedule {
         let largest = census.iter().fold(Totals::default(), |most, bin| most.max(*bin));
         let bytes: u64 = census.iter().map(|bin| bin.payload_bytes + 24 * bin.blocks).sum();
         let held = bytes.min(spool_bytes(resources));
-        let (left, extra) = (resources.spare() - held - kept, after + BACKLOG_BYTES.min(2 * largest.payload_bytes));
+        let (left, extra) = (resources.spare() - held - held / 64 - kept, after + BACKLOG_BYTES.min(bytes / 2));
         let busy = census.iter().filter(|bin| bin.records > 0).count();
         let threads = resources.threads.min(busy).min((left / (LEAST_THREAD_BYTES + extra)) as usize).max(1);
         with_word!(params.scheme.k(), W => {
             let room = Room::new::<W>(largest, (left / threads as u64).saturating_sub(extra));
             let least = Room::new::<W>(largest, 0).bytes + extra;
-            let plan = Plan::new(threads, held + threads as u64 * (room.bytes + extra), if kept > 0 { with_waiting(least) } else { least });
+            let plan = Plan::new(threads, held + held / 64 + threads as u64 * (room.bytes + extra), if kept > 0 { with_waiting(least) } else { least });
             Self { room, plan: plan.with_temp_disk(bytes - held + threads as u64 * room.disk::<W>(largest)) }
         })
     }
@@ -147,7 +147,12 @@ impl Binned {
         sink: impl FnMut(O) -> Result<()> + Send,
         resources: &Resources,
     ) -> Result<(Vec<S>, Plan)> {
-        let schedule = Schedule::new(&self.bins.census(), &self.params, (kept, Counter::most_bytes()), resources);
+        let schedule = Schedule::new(
+            &self.bins.census(),
+            &self.params,
+            (kept, Counter::most_bytes(self.params.scheme)),
+            resources,
+        );
         let states = self.derep(
             schedule,
             || (Runs::new(&resources.tmp_dir), Counter::new(self.params.scheme, resources), state()),

@@ -35,7 +35,7 @@ pub fn plan(index: &PartitionSet, resources: &Resources) -> Result<Plan> {
         partition.section().release();
     }
     // With counts nearly every k-mer may have a row of its own, and each row takes a place in a hash table.
-    let thread = Sums::bytes(index.samples.len()) + largest * if index.params.layout.counts { 3 } else { 1 };
+    let thread = Sums::bytes(index.samples.len()) + largest * if index.params.layout.counts { 2 } else { 1 };
     Ok(Resources { threads: resources.threads.min(shards).max(1), ..resources.clone() }.streaming_plan(0, thread))
 }
 

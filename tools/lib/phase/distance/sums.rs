@@ -26,9 +26,8 @@ fn place(a: usize, b: usize) -> usize {
 
 impl Sums {
     pub fn new(samples: usize) -> Self {
-        let mut sums = vec![[1; 2]; place(0, samples)];
-        // Touched at once, so that the peak does not depend on which samples share k-mers.
-        std::hint::black_box(&mut sums).fill([0; 2]);
+        let mut sums = crate::runtime::memory::resident(place(0, samples));
+        sums.resize(place(0, samples), [0; 2]);
         Self(sums)
     }
 

@@ -74,7 +74,7 @@ impl Job for Dump {
             }
             (_, Contents::Sections(input, header)) if header.phase == Phase::Scatter => {
                 let (census, params) = derep::census(input)?;
-                Ok(Schedule::new(&census, &params, (0, super::count::Counter::most_bytes()), resources)
+                Ok(Schedule::new(&census, &params, (0, super::count::Counter::most_bytes(params.scheme)), resources)
                     .plan
                     .holding(held, held))
             }

@@ -113,7 +113,7 @@ pub fn of_sections<V: Visitor>(
     input.first()?;
     let threads = blockwise::run(
         input,
-        (THREAD_BYTES, &|_| plan),
+        |_| plan,
         || (Thread::new(visitor), Counter::new(header.params.scheme, resources)),
         |(thread, counter), run, emit| match header.phase {
             Phase::Derep => counter.count(run, &mut |block| thread.block(&block, header, emit)),

@@ -108,9 +108,11 @@ pub fn describe(
     add("contents", json!(header.phase.contents()));
     add("format_version", json!(VERSION));
     params.describe(header.phase).into_iter().for_each(|(name, value)| drop(add(&name, value)));
-    add("dataset", json!(format!("{:016x}", input.roster.dataset()?)));
-    add("whole", json!(partitions.len() == 1 << params.partition_bits));
-    add("partitions", json!(partitions));
+    if header.phase != Phase::Fm {
+        add("dataset", json!(format!("{:016x}", input.roster.dataset()?)));
+        add("whole", json!(partitions.len() == 1 << params.partition_bits));
+        add("partitions", json!(partitions));
+    }
     add("bytes", json!(input.bytes));
     match header.phase {
         Phase::Unitig => add("unitigs", json!(input.totals.records)),

@@ -11,7 +11,7 @@ use crate::kmer::route::Prefix;
 use crate::kmer::superkmer::{Probe, Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::phase::partitionwise::{Site, bytes_of};
-use crate::phase::regroup::{Gathered, RowId, RowTree};
+use crate::phase::regroup::{Gathered, ROW_BYTES, RowId, RowTree};
 use foldhash::HashMap;
 
 /// A miss is looked up in every layer, so a stack has at most this many.
@@ -115,7 +115,9 @@ pub fn partition<W: Word>(
     drop(places);
 
     let mut blocks = Vec::new();
-    if let Some(base) = base.filter(|_| !site.sizing) {
+    if let Some(base) = base {
+        let largest = kept.iter().flatten().map(Vec::len).max().unwrap_or(0);
+        new.require((site.threads * largest) as u64 * ROW_BYTES, site)?;
         let has_values = samples.len() > 1 || header.params.layout.counts;
         let shards = kept
             .into_iter()

@@ -7,7 +7,7 @@ use crate::kmer::simd::prefetch;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
-use crate::runtime::memory::with_huge_pages;
+use crate::runtime::memory::{release_if_large, with_huge_pages};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// Some k-mers of a record: its block (26 bits), its offset there (26), the first k-mer (6) and how many (6).
@@ -68,8 +68,8 @@ pub struct Graph<'a> {
     pub links: Vec<AtomicU32>,
 }
 
-fn filled<T: Clone>(len: usize, spare: usize, value: T) -> Vec<T> {
-    let mut items = with_huge_pages(len + spare);
+fn filled<T: Clone>(len: usize, value: T) -> Vec<T> {
+    let mut items = with_huge_pages(len);
     items.resize(len, value);
     items
 }
@@ -83,9 +83,8 @@ impl<'a> Graph<'a> {
         scheme: Scheme,
         spread: Spread,
     ) -> Result<Self> {
-        let mut fragments = filled(sizes.iter().map(|size| size.0).sum(), 0, Fragment::default());
-        let mut meetings =
-            filled(sizes.iter().map(|size| size.1).sum(), 0, Meeting { node: !W::default(), end: NO_END });
+        let mut fragments = filled(sizes.iter().map(|size| size.0).sum(), Fragment::default());
+        let mut meetings = filled(sizes.iter().map(|size| size.1).sum(), Meeting { node: !W::default(), end: NO_END });
         let (mut rest, mut before) = ((&mut fragments[..], &mut meetings[..]), 0);
         let jobs = masks.into_iter().zip(sizes).enumerate().map(|(number, (masks, size))| {
             let own = (
@@ -99,6 +98,8 @@ impl<'a> Graph<'a> {
             cut(blocks[number], number, &masks, before, own, scheme)
         });
         done.into_iter().collect::<Result<()>>()?;
+
+        release_if_large(8 * fragments.len() as u64);
 
         spread.sort_by_key(&mut meetings, |meeting| meeting.node);
         let mut links = with_huge_pages(2 * fragments.len());
@@ -121,6 +122,11 @@ impl<'a> Graph<'a> {
     #[inline(always)]
     pub fn link(&self, end: End) -> End {
         self.links[end as usize].load(Relaxed)
+    }
+
+    /// The number of paths, which leaves out the cycles.
+    pub fn paths(&self) -> usize {
+        self.links.iter().filter(|link| link.load(Relaxed) == NO_END).count() / 2
     }
 
     /// The ends by which a path from `start` comes into each of its fragments. It never ends on a cycle.

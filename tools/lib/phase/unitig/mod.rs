@@ -30,7 +30,7 @@ pub fn unitigs(blocks: &[&Block], scheme: Scheme, site: &mut Site<'_, '_>) -> Re
 
 fn build<W: Word>(blocks: &[&Block], scheme: Scheme, site: &mut Site<'_, '_>) -> Result<Vec<Block>> {
     let (totals, spread) = (Totals::from_iter(blocks.iter().copied()), site.spread);
-    site.require(filter::bytes(totals.records, totals.kmers).max(need::<W>(totals, totals.records, 0, scheme) / 2))?;
+    site.require(filter::bytes(totals.records, totals.kmers))?;
     let masks = filter::shared_nodes::<W>(blocks, scheme, spread)?;
     let sizes =
         spread.map(blocks.iter().zip(&masks).collect(), |(block, masks)| graph::sizes::<W>(block, masks, scheme));
@@ -42,22 +42,26 @@ fn build<W: Word>(blocks: &[&Block], scheme: Scheme, site: &mut Site<'_, '_>) ->
             totals.kmers
         )));
     }
-    site.require(need::<W>(totals, fragments, meetings, scheme))?;
+    site.require(joining_bytes::<W>(fragments, meetings))?;
+    let mut graph = Graph::new::<W>(blocks, masks, &sizes, scheme, spread)?;
+    site.require(spelling_bytes::<W>(totals, fragments, graph.paths() as u64, scheme))?;
     if site.sizing {
         return Ok(Vec::new());
     }
-    let mut graph = Graph::new::<W>(blocks, masks, &sizes, scheme, spread)?;
     let starts = paths::starts::<W>(&mut graph, spread);
     Ok(paths::spell(&graph, &starts, spread))
 }
 
-/// The most memory from the cutting on. Until the ends are joined, each fragment may turn out to be a unitig.
-fn need<W: Word>(totals: Totals, fragments: u64, meetings: u64, scheme: Scheme) -> u64 {
-    let joining = 8 * fragments + 8 * fragments.max(totals.records) + meetings * size_of::<Meeting<W>>() as u64;
+/// The fragments, the meetings, and first the masks and then the links.
+fn joining_bytes<W: Word>(fragments: u64, meetings: u64) -> u64 {
+    16 * fragments + meetings * size_of::<Meeting<W>>() as u64
+}
+
+/// The fragments and their links, the unitigs' starts, and the output.
+fn spelling_bytes<W: Word>(totals: Totals, fragments: u64, unitigs: u64, scheme: Scheme) -> u64 {
     let bases = |records: u64| (totals.kmers + records * u64::from(scheme.k() - 1)) / 4;
     let counts = totals.payload_bytes.saturating_sub(bases(totals.records) + 2 * totals.records);
-    let spelling = fragments * (17 + size_of::<paths::Start<W>>() as u64) + bases(fragments) + counts;
-    joining.max(spelling)
+    17 * fragments + unitigs * (1 + size_of::<paths::Start<W>>() as u64) + bases(unitigs) + 2 * counts
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -70,7 +74,8 @@ impl Work<Vec<Stored>> for Unitig {
 
     fn guess(&self, header: &Header, totals: Totals) -> u64 {
         let (scheme, fragments) = (header.params.scheme, totals.records * 5 / 4 + totals.kmers / 32);
-        totals.payload_bytes + with_word!(scheme.k(), W => need::<W>(totals, fragments, 2 * fragments, scheme))
+        totals.payload_bytes
+            + with_word!(scheme.k(), W => joining_bytes::<W>(fragments, 2 * fragments).max(spelling_bytes::<W>(totals, fragments, fragments, scheme)))
     }
 
     fn run(&self, batch: &Batch<Vec<Stored>>, store: &Store, site: &mut Site<'_, '_>) -> Result<Vec<Block>> {

@@ -31,8 +31,7 @@ pub struct Start<W: Word> {
 pub fn starts<W: Word>(graph: &mut Graph<'_>, spread: Spread) -> Vec<Start<W>> {
     let count = graph.fragments.len();
     let visited: Vec<_> = (0..count).map(|_| AtomicBool::new(false)).collect();
-    let free_ends = graph.links.iter().filter(|link| link.load(Relaxed) == NO_END).count();
-    let mut starts = with_huge_pages(free_ends / 2);
+    let mut starts = with_huge_pages(graph.paths());
     // A few stretches at a time, so that little is held twice.
     let stretches: Vec<_> = (0..count).step_by(1 << 14).map(|start| start..count.min(start + (1 << 14))).collect();
     for stretches in stretches.chunks(if spread == Spread::Pool { 4 * rayon::current_num_threads() } else { 1 }) {
