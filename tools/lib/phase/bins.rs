@@ -117,9 +117,7 @@ impl Buffers {
     pub fn new(bits: u32, bytes_each: usize) -> Self {
         // An odd number of cache lines, so that the ends of the buffers do not all fall in the same cache sets.
         let stride = ((bytes_each / 64).max(2) | 1) * 64;
-        let mut bytes = crate::runtime::memory::with_huge_pages(stride << bits);
-        bytes.resize(stride << bits, 0);
-        Self { bytes, fills: vec![Fill::default(); 1 << bits], stride }
+        Self { bytes: vec![0; stride << bits], fills: vec![Fill::default(); 1 << bits], stride }
     }
 
     #[inline(always)]

@@ -163,7 +163,7 @@ impl<'a> Driver<'a> {
                     }
                     return Err(self.refuse(need, room, &header, work));
                 };
-                needs.push((done.need.saturating_sub(loaded), totals.payload_bytes));
+                needs.push((done.need.saturating_sub(with_slack(loaded)), totals.payload_bytes));
                 emit(Out::Mark(Item::Begin(work.header(header))))?;
                 blocks.into_iter().try_for_each(|stored| emit(Out::Block(stored)))?;
                 memory::release_if_large(done.need / 4);
@@ -179,6 +179,8 @@ impl<'a> Driver<'a> {
         needs.sort_unstable_by_key(|&(work, input)| std::cmp::Reverse(work + input));
         let (least, all_input) =
             (needs.first().map_or(0, |(work, input)| work + input), needs.iter().map(|need| need.1).sum::<u64>());
+        // With less memory the input may come back from disk, and threads that race may cut the graph a little more.
+        let least = least + needs.first().map_or(0, |&(work, input)| work / 64 + with_slack(input) - input);
         let together = needs.iter().take(workers).map(|(work, input)| work + input).sum::<u64>();
         let waits = if needs.len() > workers { backlog.min(all_input / 8) } else { 0 };
         let plan =
