@@ -1,20 +1,29 @@
 //! The record of `.skm`, `.drp`, `.cnt` and `.cmp` files: a super-k-mer with its counts.
 //!
-//! Two bytes hold the number of k-mers (6 bits), the minimizer's offset (6 bits) and a tag (4 bits). The packed bases
-//! follow. A tag from 1 to 14 is the count of every k-mer, 0 says that one varint follows with that count, and 15
-//! that a varint follows for each k-mer. Before counting, the count is the super-k-mer's multiplicity.
+//! The number of k-mers and the minimizer's offset come first, each in as many bits as the window takes, then a tag of
+//! two bits, then the bases up to a whole byte. A tag of 1 or 2 is the count of every k-mer, 0 says that one varint
+//! follows with that count, and 3 that a varint follows for each k-mer. Before counting, the count is the
+//! super-k-mer's multiplicity.
 
 use super::block::Label;
 use super::{Block, damaged, varint};
+use crate::kmer::bits::width_of;
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::{Error, Result};
 
 const ONE_VARINT: u32 = 0;
-const VARINT_EACH: u32 = 15;
+const VARINT_EACH: u32 = 3;
 
 /// Room for any record whose k-mers share a count, and for the whole words that are written while making it.
 pub const UNIFORM_BYTES: usize = 2 + 32 + 10;
+
+/// The bits of each of a span's two numbers, and of all that comes before the bases.
+#[inline(always)]
+fn head_bits(scheme: Scheme) -> (u32, u32) {
+    let field = width_of(scheme.window().into());
+    (field, 2 * field + 2)
+}
 
 /// A count for each k-mer of a super-k-mer.
 pub type CountArray = [u64; 64];
@@ -52,12 +61,16 @@ impl<'a, W: Word> Record<'a, W> {
     #[inline(always)]
     pub fn take(bytes: &mut &'a [u8], scheme: Scheme) -> Result<Self> {
         let head = u32::from(u16::from_le_bytes(*bytes.first_chunk().ok_or_else(malformed)?));
-        let span = Span { kmers: head & 63, offset: head >> 6 & 63 };
+        let (field, head_bits) = head_bits(scheme);
+        let span = Span { kmers: head & !(!0 << field), offset: head >> field & !(!0 << field) };
         let bases = span.bases(scheme);
-        let rest = bytes.get(2 + bases.div_ceil(4) as usize..).filter(|_| span.fits(scheme)).ok_or_else(malformed)?;
-        let superkmer = SuperKmer { bases: W::Wide::load(bytes, 2).first(bases), span };
+        let rest = bytes
+            .get((head_bits + 2 * bases).div_ceil(8) as usize..)
+            .filter(|_| span.fits(scheme))
+            .ok_or_else(malformed)?;
+        let superkmer = SuperKmer { bases: W::Wide::load_bits(bytes, head_bits as usize).first(bases), span };
         *bytes = rest;
-        let counts = match head >> 12 {
+        let counts = match head >> (2 * field) & 3 {
             tag @ 1..VARINT_EACH => Counts::Same(tag.into()),
             ONE_VARINT => Counts::Same(varint::take(bytes).ok_or_else(malformed)?),
             _ => Counts::Each(take_varints(bytes, span.kmers).ok_or_else(malformed)?),
@@ -108,10 +121,13 @@ pub fn for_each<'a, W: Word>(
 /// Writes a record up to its varints, and returns its length.
 #[inline(always)]
 fn write_bases<W: Word>(superkmer: &SuperKmer<W>, tag: u32, scheme: Scheme, out: &mut [u8]) -> usize {
-    let span = superkmer.span;
-    out[..2].copy_from_slice(&((span.kmers | span.offset << 6 | tag << 12) as u16).to_le_bytes());
-    superkmer.bases.to_slice(&mut out[2..2 + W::Wide::BYTES]);
-    2 + span.bases(scheme).div_ceil(4) as usize
+    let (span, (field, head_bits)) = (superkmer.span, head_bits(scheme));
+    let (head, whole_bytes) = (span.kmers | span.offset << field | tag << (2 * field), head_bits as usize / 8);
+    out[0] = head as u8;
+    // The head has an even number of bits, so what is left of it takes at most six, which the bases leave spare.
+    let rest = superkmer.bases << (head_bits % 8) | W::Wide::from_u64((head >> (8 * whole_bytes)).into());
+    rest.to_slice(&mut out[whole_bytes..][..W::Wide::BYTES]);
+    (head_bits + 2 * span.bases(scheme)).div_ceil(8) as usize
 }
 
 /// Writes a record whose k-mers share a count, and returns its length.

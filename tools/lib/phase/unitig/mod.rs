@@ -60,8 +60,8 @@ fn joining_bytes<W: Word>(fragments: u64, meetings: u64) -> u64 {
 /// The fragments and their links, the unitigs' starts, and the output.
 fn spelling_bytes<W: Word>(totals: Totals, fragments: u64, unitigs: u64, scheme: Scheme) -> u64 {
     let bases = |records: u64| (totals.kmers + records * u64::from(scheme.k() - 1)) / 4;
-    let counts = totals.payload_bytes.saturating_sub(bases(totals.records) + 2 * totals.records);
-    17 * fragments + unitigs * (1 + size_of::<paths::Start<W>>() as u64) + bases(unitigs) + 2 * counts
+    let counts = totals.payload_bytes.saturating_sub(bases(totals.records) + 3 * totals.records / 2);
+    17 * fragments + unitigs * (1 + size_of::<paths::Start<W>>() as u64) + bases(unitigs) + counts * 3 / 2
 }
 
 #[derive(Clone, Copy, Debug)]
