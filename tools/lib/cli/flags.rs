@@ -74,8 +74,8 @@ pub struct SequenceFlags {
     /// Also read the files that this one lists, a path on each line
     #[arg(long, value_name = "FILE")]
     pub inputs_from: Option<PathBuf>,
-    /// The most file descriptors to use [default: the process's limit]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(12..))]
+    /// The most file descriptors to use; 11 are always allowed [default: the process's limit]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub max_open_files: Option<u32>,
 }
 
