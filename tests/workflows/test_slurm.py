@@ -59,6 +59,6 @@ def test_a_job_that_slurm_kills_for_its_memory_is_retried_with_more(submitter: E
 def test_names_and_paths_stay_text_through_sbatch(submitter: Engine) -> None:
     submitter.defaults["batch_size"] = 1
     if isinstance(submitter, Snakemake):
-        assert "--configfile" in submitter.refusal(input=submitter.sheet(["bee", *READS]), outdir="$(touch ran)")
+        assert "--configfile" in submitter.refusal(input=submitter.sheet(["bee", *READS]), outdir="out$(touch ran)")
         submitter.through_configfile = True
     check_names_stay_text(submitter)
