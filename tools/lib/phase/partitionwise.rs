@@ -42,7 +42,9 @@ pub struct Site<'a, 'b> {
 impl Site<'_, '_> {
     /// Asks for the memory of the next stage, before it is taken.
     pub fn require(&mut self, bytes: u64) -> Result<()> {
-        self.lease.require(with_slack(self.held + bytes))
+        // Each thread's heap keeps some of what it frees, up to the allocator's threshold for giving it back.
+        let retained = (bytes / 5).min(self.threads as u64 * 2 * MIB);
+        self.lease.require(with_slack(self.held + bytes) + retained)
     }
 
     /// The blocks of a partition, read back if they were on disk.
@@ -157,7 +159,7 @@ impl<'a> Driver<'a> {
                 let Batch { header, dataset, totals, input } = batch;
                 drop(input);
                 let Some(blocks) = done.result else {
-                    let mut need = done.need.max(with_slack(work.guess(&header, totals)));
+                    let mut need = (done.need * 9 / 8).max(with_slack(work.guess(&header, totals)));
                     while let Some(later) = lock(&source)()? {
                         need = need.max(with_slack(work.guess(&later.header, later.totals)));
                     }
