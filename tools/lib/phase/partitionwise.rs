@@ -14,6 +14,10 @@ use std::sync::Mutex;
 
 /// The output of each worker but one that may wait for its turn.
 const BACKLOG_BYTES: u64 = 2 * MIB;
+/// An idle thread still holds what its heap retains, so each after the first needs this much of the budget.
+const BYTES_A_THREAD: u64 = 16 * MIB;
+/// Kept back for the buffers of the input and the output, which matter at the least budget.
+const RESERVE_BYTES: u64 = MIB;
 /// One part in this many of the budget holds partitions that wait to be worked on or written. The rest go to disk.
 const WAITING_SHARE: u64 = 8;
 
@@ -139,10 +143,11 @@ impl<'a> Driver<'a> {
         mut sink: Option<&mut Sink<'_>>,
     ) -> Result<Plan> {
         let (resources, sizing) = (self.resources, sink.is_none());
-        let (waiting, workers) = (self.waiting_bytes(), resources.threads.min(partitions).max(1));
-        let (threads, backlog) = (resources.threads.div_ceil(workers), (workers as u64 - 1) * BACKLOG_BYTES);
+        let all_threads = resources.threads.min(1 + (resources.spare() / BYTES_A_THREAD) as usize);
+        let (waiting, workers) = (self.waiting_bytes(), all_threads.min(partitions).max(1));
+        let (threads, backlog) = (all_threads.div_ceil(workers), (workers as u64 - 1) * BACKLOG_BYTES);
         let spread = if threads > 1 { Spread::Pool } else { Spread::OneThread };
-        let (room, source) = (resources.spare() - waiting, Mutex::new(source));
+        let (room, source) = ((resources.spare() - waiting).saturating_sub(RESERVE_BYTES), Mutex::new(source));
         // Planning tells what the work needs even where the budget could not bear it.
         let gate = Gate::new(if sizing { room.max(memory::available()) } else { room });
         let needs = Pipeline { threads: workers, backlog }.run(
@@ -185,8 +190,11 @@ impl<'a> Driver<'a> {
         let least = least + needs.first().map_or(0, |&(work, input)| work / 64 + with_slack(input) - input);
         let together = needs.iter().take(workers).map(|(work, input)| work + input).sum::<u64>();
         let waits = if needs.len() > workers { backlog.min(all_input / 8) } else { 0 };
-        let plan =
-            Plan::new(resources.threads, (together + waits).min(resources.spare().max(least)), with_waiting(least));
+        let plan = Plan::new(
+            all_threads,
+            (together + waits).min(resources.spare().max(least)),
+            with_waiting(least + RESERVE_BYTES),
+        );
         let spills = needs.iter().take(workers).map(|need| 2 * need.1).sum::<u64>() > waiting;
         Ok(plan.with_temp_disk(if spills { 2 * all_input } else { 0 }))
     }
@@ -194,7 +202,7 @@ impl<'a> Driver<'a> {
     fn refuse<T>(&self, need: u64, room: u64, header: &Header, work: &dyn Work<T>) -> crate::Error {
         let bits = header.params.partition_bits + (need / room.max(1)).max(1).ilog2() + 1;
         let cure = if bits <= MAX_PARTITION_BITS && room >= 8 * MIB { work.cure(bits) } else { String::new() };
-        self.resources.refuse(memory::baseline() + with_waiting(need), &cure)
+        self.resources.refuse(memory::baseline() + with_waiting(need + RESERVE_BYTES), &cure)
     }
 }
 
