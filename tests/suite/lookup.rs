@@ -21,6 +21,16 @@ fn check(index: &Index, expected: &Counts, queries: &[String], exact: bool) {
     }
 }
 
+/// The kernels that this process does not use give the same answers from `index`.
+fn check_kernels(dir: &Dir, queries: &[String]) {
+    dir.write("queries.fa", fasta(queries));
+    dir.run(
+        "for simd in scalar avx2 best; do OBI_SIMD=$simd obi-query -i index queries.fa --format kmers > $simd; done",
+    );
+    dir.assert_same("scalar", "best");
+    dir.assert_same("avx2", "best");
+}
+
 #[test]
 fn every_kmer_is_found_on_both_strands_with_its_count_and_no_other() {
     let mut rng = Rng::with_seed(40);
@@ -47,6 +57,7 @@ fn every_kmer_is_found_on_both_strands_with_its_count_and_no_other() {
             assert!(output.status.success() && output.stderr.is_empty(), "{}", String::from_utf8_lossy(&output.stderr));
             let expected = if values == "--no-counts" { &ones } else { &counts };
             check(&Index::open(dir.path("index")).unwrap(), expected, &queries, !evidence.starts_with("approx"));
+            check_kernels(&dir, &queries);
         }
     }
 }
@@ -63,9 +74,10 @@ fn huge_buckets_and_minimizers_that_occur_twice_are_answered_exactly() {
     }
     rng.shuffle(&mut sequences);
     // From a few pieces a minimizer, which are scanned, to many, which are hashed.
-    for indexed in [20, 40, 200, 3000] {
+    for indexed in [14, 16, 20, 31, 40, 200, 3000] {
         dir.write("in.fa", fasta(&sequences[..indexed]));
         dir.run("obi-build in.fa -o index");
+        check_kernels(&dir, &sequences[..indexed + 200]);
         check(
             &Index::open(dir.path("index")).unwrap(),
             &count(&sequences[..indexed], 31),

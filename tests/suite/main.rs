@@ -1,17 +1,26 @@
-//! The tools from reads to index and query, against naive references.
+//! The tools and the library, against naive references.
 
+#[path = "../support/both_paths.rs"]
+mod both_paths;
 mod counting;
 mod damage;
+mod estimate;
+mod exchange;
 mod faults;
 mod fixtures;
+mod input;
+mod input_cases;
 mod kernels;
+mod locate;
 mod lookup;
 mod manual;
 mod memory;
 mod query;
 mod reference;
+mod report;
 mod same_bytes;
 mod samples;
+mod seqio;
 mod shell;
 mod unitigs;
 mod usage;

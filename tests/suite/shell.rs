@@ -18,11 +18,18 @@ impl Dir {
         dir
     }
 
+    pub fn with(files: &[(&str, &str)]) -> Self {
+        let dir = Self::new();
+        files.iter().for_each(|(name, text)| dir.write(name, text));
+        dir
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
 
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         std::fs::write(self.path(name), contents).unwrap();
     }
 

@@ -1,15 +1,9 @@
 //! What `obi-report` says, against figures worked out here.
 
-#[allow(dead_code, reason = "the suite uses the rest")]
-#[path = "suite/reference.rs"]
-mod reference;
-#[allow(dead_code, reason = "the suite uses the rest")]
-#[path = "suite/shell.rs"]
-mod shell;
-
+use crate::reference;
+use crate::shell::Dir;
 use fastrand::Rng;
 use serde_json::json;
-use shell::Dir;
 
 /// The text of the cells of the first row that starts with `name`.
 fn row(page: &str, name: &str) -> Vec<String> {

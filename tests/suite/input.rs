@@ -1,58 +1,39 @@
 //! What users bring, through the real tools: scatter for the stream path and query for the record path.
 
-#[path = "support/input_cases.rs"]
-mod input_cases;
-
-use input_cases as cases;
+use crate::input_cases as cases;
+use crate::shell::Dir;
 use std::collections::BTreeMap;
-use std::fs;
-use std::path::Path;
-use std::process::{Command, Output};
-use tempfile::TempDir;
 
 const K: usize = 31;
 const DUMP: &str = "obi-derep | obi-count | obi-dump | LC_ALL=C sort";
 
-/// A folder with `clean.fa` and its index `clean.obi`, in which scripts run with the tools on their path.
+/// A folder with `clean.fa` and its index `clean.obi`.
 struct Folder {
-    folder: TempDir,
+    dir: Dir,
     sequences: Vec<String>,
+}
+
+impl std::ops::Deref for Folder {
+    type Target = Dir;
+
+    fn deref(&self) -> &Dir {
+        &self.dir
+    }
 }
 
 impl Folder {
     /// The longest sequence spans two pages.
     fn new() -> Self {
-        let this = Self { folder: tempfile::tempdir().unwrap(), sequences: cases::sequences(70_000) };
+        let this = Self { dir: Dir::new(), sequences: cases::sequences(70_000) };
         this.write("clean.fa", cases::fasta(&this.sequences, 60));
         this.run("obi-build -p 0 clean.fa -o clean.obi");
         this
     }
 
-    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
-        let path = self.folder.path().join(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, bytes).unwrap();
-    }
-
-    fn attempt(&self, script: &str) -> Output {
-        let tools = Path::new(env!("CARGO_BIN_EXE_obi-scatter")).parent().unwrap();
-        let path = format!("{}:{}", tools.display(), std::env::var("PATH").unwrap());
-        let mut bash = Command::new("bash");
-        bash.args(["-eo", "pipefail", "-c", script]).env("PATH", path).current_dir(&self.folder).output().unwrap()
-    }
-
-    fn run(&self, script: &str) -> String {
-        let output = self.attempt(script);
-        assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap()
-    }
-
     /// The message of a script that must exit with `code` and leave no file behind.
     fn refusal(&self, script: &str, code: i32) -> String {
-        let files = || fs::read_dir(&self.folder).unwrap().count();
-        let (before, output) = (files(), self.attempt(script));
-        let message = String::from_utf8(output.stderr).unwrap();
-        assert_eq!((output.status.code(), files()), (Some(code), before), "{script}: {message}");
+        let (before, message) = (self.list("."), self.fails(script, code, &[]));
+        assert_eq!(self.list("."), before, "{script}: {message}");
         message
     }
 
@@ -154,7 +135,7 @@ fn input_with_no_kmers_gives_a_valid_empty_result_and_a_warning() {
             format!("obi-build {name} -o empty.obi; obi-dump empty.obi"),
             format!("obi-query -i clean.obi --format kmers {name} | tail -n +2"),
         ] {
-            let output = folder.attempt(&script);
+            let output = folder.output(&script);
             assert!(output.status.success() && output.stdout.is_empty(), "{script}");
             assert!(String::from_utf8_lossy(&output.stderr).contains("warning: the input has no 31-mers"), "{script}");
         }
@@ -200,7 +181,7 @@ fn many_inputs_and_partitions_need_few_descriptors() {
     }
     folder.assert_reads("ulimit -n 16; TOOL run", 100);
     folder.run("ulimit -n 64; obi-scatter -p 12 -t 8 run -o parts/");
-    assert_eq!(fs::read_dir(folder.folder.path().join("parts")).unwrap().count(), 4096);
+    assert_eq!(folder.list("parts").len(), 4096);
     assert!(folder.run(&format!("cat parts/* | {DUMP}")) == folder.dump(100));
 }
 

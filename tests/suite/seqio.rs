@@ -1,12 +1,7 @@
 //! The library's two reading paths, against the sequences that each file was made from.
 
-#[path = "support/both_paths.rs"]
-mod both_paths;
-#[path = "support/input_cases.rs"]
-mod input_cases;
-
-use both_paths::{OwnedRecord, normalised, owned_records, read_both_ways};
-use input_cases as cases;
+use crate::both_paths::{OwnedRecord, normalised, owned_records, read_both_ways};
+use crate::input_cases as cases;
 use obi::seqio::{Chunk, ChunkOptions, Chunks, Input, Page, PageOptions, Pages, Text, decompress};
 use obi::{ErrorKind, Result};
 use std::io::{self, Read};

@@ -1,50 +1,18 @@
 //! `obi-estimate`, run as a user runs it, against plain counts.
 
+use crate::reference::random;
+use crate::shell::Dir;
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, HashMap};
-use std::fs;
-use std::process::{Command, Output, Stdio};
 
-const ESTIMATE: &str = env!("CARGO_BIN_EXE_obi-estimate");
-const BUILD: &str = env!("CARGO_BIN_EXE_obi-build");
-const DUMP: &str = env!("CARGO_BIN_EXE_obi-dump");
-
-struct Folder(tempfile::TempDir);
-
-impl Folder {
-    fn with(files: &[(&str, &str)]) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
-        Self(folder)
-    }
-
-    fn run(&self, tool: &str, args: &str) -> Output {
-        Command::new(tool).args(args.split_whitespace()).current_dir(&self.0).stdin(Stdio::null()).output().unwrap()
-    }
-
-    fn text(&self, tool: &str, args: &str) -> String {
-        let output = self.run(tool, args);
-        assert!(output.status.success(), "{args}: {}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap()
-    }
-
-    fn estimate(&self, args: &str) -> Value {
-        serde_json::from_str(&self.text(ESTIMATE, args)).unwrap()
-    }
-
-    fn json(&self, name: &str) -> Value {
-        serde_json::from_slice(&fs::read(self.0.path().join(name)).unwrap()).unwrap()
-    }
-
-    /// The exit code and the standard error.
-    fn complaint(&self, args: &str) -> (i32, String) {
-        let output = self.run(ESTIMATE, args);
-        (output.status.code().unwrap(), String::from_utf8(output.stderr).unwrap())
-    }
+fn estimate_of(dir: &Dir, args: &str) -> Value {
+    dir.run_json(&format!("obi-estimate {args}"))
 }
 
-fn genome(rng: &mut fastrand::Rng, length: usize) -> String {
-    (0..length).map(|_| char::from(b"ACGT"[rng.usize(..4)])).collect()
+/// The exit code and the standard error.
+fn complaint(dir: &Dir, args: &str) -> (i32, String) {
+    let output = dir.output(&format!("obi-estimate {args}"));
+    (output.status.code().unwrap(), String::from_utf8(output.stderr).unwrap())
 }
 
 fn reverse_complement(text: &str) -> String {
@@ -101,12 +69,12 @@ fn assert_near(got: &Value, want: f64, tolerance: f64) {
 #[test]
 fn a_small_input_is_counted_exactly_at_any_k() {
     let mut rng = fastrand::Rng::with_seed(1);
-    let long = genome(&mut rng, 70_000);
+    let long = random(&mut rng, 70_000);
     let mut sequences = reads(&mut rng, &long[..3000], 10.0);
     sequences.extend([long, "A".repeat(6000), "ACGT".repeat(40)]);
-    let folder = Folder::with(&[("a.fa", &fasta(&sequences))]);
+    let folder = Dir::with(&[("a.fa", &fasta(&sequences))]);
     for k in [3, 4, 16, 31, 32, 33, 63] {
-        let (estimate, want) = (folder.estimate(&format!("a.fa -k {k}")), plain_spectrum(&sequences, k));
+        let (estimate, want) = (estimate_of(&folder, &format!("a.fa -k {k}")), plain_spectrum(&sequences, k));
         assert_eq!(rows(&estimate), want, "k {k}");
         assert_eq!(estimate["distinct"], want.values().sum::<u64>());
         assert_eq!(estimate["total"], want.iter().map(|(count, kmers)| count * kmers).sum::<u64>());
@@ -118,16 +86,16 @@ fn a_small_input_is_counted_exactly_at_any_k() {
 fn a_large_input_is_estimated_within_a_percent_whatever_the_order_threads_and_budget() {
     // Random 31-mers all but never repeat, so the spectrum is known without counting.
     let mut rng = fastrand::Rng::with_seed(2);
-    let (once, thrice) = (genome(&mut rng, 2_500_030), genome(&mut rng, 500_030));
+    let (once, thrice) = (random(&mut rng, 2_500_030), random(&mut rng, 500_030));
     let others = fasta(&[reverse_complement(&thrice), thrice.clone()]);
-    let folder = Folder::with(&[("a.fa", &fasta(&[once, thrice])), ("b.fa", &others)]);
-    let estimate = folder.estimate("a.fa b.fa -t 1");
+    let folder = Dir::with(&[("a.fa", &fasta(&[once, thrice])), ("b.fa", &others)]);
+    let estimate = estimate_of(&folder, "a.fa b.fa -t 1");
     assert_eq!((&estimate["total"], &estimate["sampling"]), (&json!(4_000_000), &json!(4)));
     assert_near(&estimate["distinct"], 3e6, 0.01);
     assert_eq!(rows(&estimate).into_keys().collect::<Vec<_>>(), [1, 3]);
     assert_near(&estimate["spectrum"][1][1], 5e5, 0.01);
 
-    assert_eq!(folder.estimate("b.fa a.fa -t 5 --memory 64M --report run.json"), estimate);
+    assert_eq!(estimate_of(&folder, "b.fa a.fa -t 5 --memory 64M --report run.json"), estimate);
     let report = folder.json("run.json");
     assert_eq!((&report["input"]["sequences"], &report["output"]["distinct"]), (&json!(4), &estimate["distinct"]));
     if let Some(measured) = report["memory"]["measured_bytes"].as_u64() {
@@ -139,11 +107,11 @@ fn a_large_input_is_estimated_within_a_percent_whatever_the_order_threads_and_bu
 #[test]
 fn reads_have_a_valley_and_an_assembly_or_a_skim_says_why_not() {
     let mut rng = fastrand::Rng::with_seed(3);
-    let genome = genome(&mut rng, 50_000);
+    let genome = random(&mut rng, 50_000);
     let (deep, skim) = (reads(&mut rng, &genome, 40.0), reads(&mut rng, &genome, 0.7));
-    let folder = Folder::with(&[("deep.fa", &fasta(&deep)), ("skim.fa", &fasta(&skim)), ("asm.fa", &fasta(&[genome]))]);
+    let folder = Dir::with(&[("deep.fa", &fasta(&deep)), ("skim.fa", &fasta(&skim)), ("asm.fa", &fasta(&[genome]))]);
 
-    let estimate = folder.estimate("deep.fa");
+    let estimate = estimate_of(&folder, "deep.fa");
     assert!((3..=14).contains(&estimate["min_count"].as_u64().unwrap()), "{estimate}");
     // A read has 120 k-mers, and a base is spoiled once in 250.
     assert_near(&estimate["coverage"], 40.0 * 120.0 / 150.0 * 0.996f64.powi(31), 0.04);
@@ -151,37 +119,37 @@ fn reads_have_a_valley_and_an_assembly_or_a_skim_says_why_not() {
     assert_eq!((&estimate["partition_bits"], &estimate["count_bits"]), (&json!(0), &json!(6)));
 
     for name in ["skim.fa", "asm.fa"] {
-        let estimate = folder.estimate(name);
+        let estimate = estimate_of(&folder, name);
         assert_eq!((&estimate["min_count"], estimate.get("coverage")), (&json!(1), None));
         assert!(estimate["min_count_reason"].as_str().unwrap().starts_with("no valley"));
     }
-    assert_eq!(folder.estimate("asm.fa")["count_bits"], 0);
+    assert_eq!(estimate_of(&folder, "asm.fa")["count_bits"], 0);
 }
 
 #[test]
 fn a_build_takes_the_estimate_and_finds_the_same_valley_by_itself() {
     let mut rng = fastrand::Rng::with_seed(4);
-    let genome = genome(&mut rng, 10_000) + &"AC".repeat(200);
-    let folder = Folder::with(&[("r.fa", &fasta(&reads(&mut rng, &genome, 30.0)))]);
-    folder.text(ESTIMATE, "r.fa -k 21 --entropy 0.8 --entropy-level 4 -o e.json");
+    let genome = random(&mut rng, 10_000) + &"AC".repeat(200);
+    let folder = Dir::with(&[("r.fa", &fasta(&reads(&mut rng, &genome, 30.0)))]);
+    folder.run("obi-estimate r.fa -k 21 --entropy 0.8 --entropy-level 4 -o e.json");
     let estimate = folder.json("e.json");
-    assert!(estimate["total"].as_u64() < folder.estimate("r.fa -k 21")["total"].as_u64());
+    assert!(estimate["total"].as_u64() < estimate_of(&folder, "r.fa -k 21")["total"].as_u64());
 
-    folder.text(BUILD, "r.fa --params e.json --spectrum all.txt -o given.obi");
-    folder.text(BUILD, "r.fa -k 21 --entropy 0.8 --entropy-level 4 --min-count auto -o auto.obi");
+    folder.run("obi-build r.fa --params e.json --spectrum all.txt -o given.obi");
+    folder.run("obi-build r.fa -k 21 --entropy 0.8 --entropy-level 4 --min-count auto -o auto.obi");
     let mut kept = rows(&estimate);
-    assert_eq!(parse_rows(&fs::read_to_string(folder.0.path().join("all.txt")).unwrap()), kept);
-    assert_eq!(folder.estimate("--histogram all.txt")["min_count"], estimate["min_count"]);
+    assert_eq!(parse_rows(&folder.run("cat all.txt")), kept);
+    assert_eq!(estimate_of(&folder, "--histogram all.txt")["min_count"], estimate["min_count"]);
     kept = kept.split_off(&estimate["min_count"].as_u64().unwrap());
     assert!(!kept.contains_key(&1));
     for index in ["given.obi", "auto.obi"] {
-        assert_eq!(parse_rows(&folder.text(DUMP, &format!("{index} --format histo"))), kept);
+        assert_eq!(parse_rows(&folder.run(&format!("obi-dump {index} --format histo"))), kept);
     }
 }
 
 #[test]
 fn every_counters_layout_gives_the_same_spectrum() {
-    let folder = Folder::with(&[
+    let folder = Dir::with(&[
         ("jellyfish", "0 0\n1 900\n2 40\n4 7\n"),
         ("kmc", "1\t900\n2\t40\n3\t0\n4\t7\n5\t0\n"),
         ("edited", "\u{feff}# by hand\r\n\r\n  4 7\r\n1 900\r\n2 40"),
@@ -194,20 +162,20 @@ fn every_counters_layout_gives_the_same_spectrum() {
         ("part2", "1 500\n2 40\n"),
     ]);
     for args in ["jellyfish", "kmc", "edited", "ntcard", "old-ntcard", "table", "tables -k 21", "part0 part1 part2"] {
-        let estimate = folder.estimate(&format!("--histogram {args}"));
+        let estimate = estimate_of(&folder, &format!("--histogram {args}"));
         assert_eq!(estimate["spectrum"], json!([[1, 900], [2, 40], [4, 7]]), "{args}");
         assert_eq!((&estimate["distinct"], &estimate["total"]), (&json!(947), &json!(1008)), "{args}");
         assert_eq!(estimate.get("k"), args.starts_with("table").then_some(&json!(21)), "{args}");
         assert_eq!(estimate.get("entropy"), None);
     }
-    let labelled = folder.estimate("--histogram kmc -k 25 --entropy 0.7");
+    let labelled = estimate_of(&folder, "--histogram kmc -k 25 --entropy 0.7");
     assert_eq!(json!([labelled["k"], labelled["entropy"], labelled["entropy_level"]]), json!([25, 0.7, 6]));
 }
 
 #[test]
 fn ntcards_totals_count_what_lies_beyond_its_last_row() {
-    let folder = Folder::with(&[("h", "F1\t900000000\nF0\t40000001\n1\t30000000\n2\t500\n")]);
-    let estimate = folder.estimate("--histogram h");
+    let folder = Dir::with(&[("h", "F1\t900000000\nF0\t40000001\n1\t30000000\n2\t500\n")]);
+    let estimate = estimate_of(&folder, "--histogram h");
     assert_eq!((&estimate["total"], &estimate["partition_bits"]), (&json!(900_000_000), &json!(3)));
 }
 
@@ -228,36 +196,36 @@ fn what_is_not_a_histogram_is_refused_by_line_and_leaves_no_output() {
         ("k\tf\tn\n21\t1\t5\n31\t1\t5\n", 2, "the table holds k = 21, 31; choose one with -k"),
     ];
     for (text, code, words) in cases {
-        let folder = Folder::with(&[("h", text)]);
-        let (got, message) = folder.complaint("--histogram h -o e.json");
+        let folder = Dir::with(&[("h", text)]);
+        let (got, message) = complaint(&folder, "--histogram h -o e.json");
         assert!(got == code && message.contains(&format!("h: {words}")), "{got}: {message}");
-        assert_eq!(fs::read_dir(&folder.0).unwrap().count(), 1);
+        assert_eq!(folder.list(".").len(), 2);
     }
 }
 
 #[test]
 fn histograms_of_different_k_are_not_mixed() {
-    let folder = Folder::with(&[("a", "k\tf\tn\n21\t1\t5\n"), ("b", "k\tf\tn\n31\t1\t5\n")]);
-    assert!(folder.complaint("--histogram a b").1.contains("b: this histogram is for k = 31"));
-    assert!(folder.complaint("--histogram a -k 31").1.contains("no rows for -k 31"));
+    let folder = Dir::with(&[("a", "k\tf\tn\n21\t1\t5\n"), ("b", "k\tf\tn\n31\t1\t5\n")]);
+    assert!(complaint(&folder, "--histogram a b").1.contains("b: this histogram is for k = 31"));
+    assert!(complaint(&folder, "--histogram a -k 31").1.contains("no rows for -k 31"));
 }
 
 #[test]
 fn no_kmers_give_an_empty_estimate_and_a_warning() {
-    let folder = Folder::with(&[("short.fa", ">r\nACGT\n"), ("empty", ""), ("from-two", "2\t50\n3\t9\n")]);
+    let folder = Dir::with(&[("short.fa", ">r\nACGT\n"), ("empty", ""), ("from-two", "2\t50\n3\t9\n")]);
     for args in ["short.fa", "--histogram empty"] {
-        let estimate = folder.estimate(args);
+        let estimate = estimate_of(&folder, args);
         assert_eq!(json!([estimate["distinct"], estimate["min_count"], estimate["spectrum"]]), json!([0, 1, []]));
-        assert!(folder.complaint(args).1.contains("warning"));
+        assert!(complaint(&folder, args).1.contains("warning"));
     }
-    assert!(folder.complaint("--histogram from-two").1.contains("warning: no k-mer has count 1"));
+    assert!(complaint(&folder, "--histogram from-two").1.contains("warning: no k-mer has count 1"));
 }
 
 #[test]
 fn a_budget_below_the_plans_least_is_refused_and_that_least_works() {
-    let folder = Folder::with(&[("a.fa", ">r\nACGTTGCA\n")]);
-    let least = folder.estimate("a.fa --plan")["least_budget_bytes"].as_u64().unwrap();
-    assert_eq!(folder.estimate(&format!("a.fa -k 5 --memory {least}"))["total"], 4);
-    let (code, message) = folder.complaint(&format!("a.fa --memory {}", least - 1));
+    let folder = Dir::with(&[("a.fa", ">r\nACGTTGCA\n")]);
+    let least = estimate_of(&folder, "a.fa --plan")["least_budget_bytes"].as_u64().unwrap();
+    assert_eq!(estimate_of(&folder, &format!("a.fa -k 5 --memory {least}"))["total"], 4);
+    let (code, message) = complaint(&folder, &format!("a.fa --memory {}", least - 1));
     assert!(code == 3 && message.contains("use --memory"), "{message}");
 }

@@ -1,17 +1,10 @@
 //! KFF and counts as text, in and out, against a naive count and a naive writer of KFF.
 
-#[allow(dead_code, reason = "the suite uses the rest")]
-#[path = "suite/reference.rs"]
-mod reference;
-#[allow(dead_code, reason = "the suite uses the rest")]
-#[path = "suite/shell.rs"]
-mod shell;
-
+use crate::reference::{self, Counts, canonical, parse_counts, reverse_complement};
+use crate::shell::Dir;
 use fastrand::Rng;
 use obi::phase::import::{Batch, Reader};
 use obi::seqio::Input;
-use reference::{Counts, canonical, parse_counts, reverse_complement};
-use shell::Dir;
 
 /// Writes some reads to `reads.fa`, and counts them.
 fn counted_reads(dir: &Dir, rng: &mut Rng, k: usize) -> Counts {
