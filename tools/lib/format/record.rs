@@ -36,8 +36,14 @@ pub enum Counts<'a> {
 }
 
 impl Counts<'_> {
+    /// The rest of `array` may change too.
     #[inline(always)]
     pub fn unpack(self, kmers: u32, array: &mut CountArray) -> &[u64] {
+        // A fill of a fixed length, which covers every super-k-mer at k = 31, takes no branch.
+        if let (Self::Same(count), ..=20) = (self, kmers) {
+            array[..20].fill(count);
+            return &array[..kmers as usize];
+        }
         let counts = &mut array[..kmers as usize];
         match self {
             Self::Same(count) => counts.fill(count),
@@ -175,7 +181,11 @@ impl Builder {
     #[inline(always)]
     pub fn push<W: Word>(&mut self, superkmer: &SuperKmer<W>, count: u64) {
         let scheme = self.scheme;
-        self.append(superkmer.span.kmers, |out| write(superkmer, count, scheme, out));
+        self.append(
+            superkmer.span.kmers,
+            #[inline(always)]
+            |out| write(superkmer, count, scheme, out),
+        );
     }
 
     /// Adds a super-k-mer with a count for each of its k-mers.
@@ -185,7 +195,11 @@ impl Builder {
         if differences == 0 {
             return self.push(superkmer, counts[0]);
         }
-        self.append(superkmer.span.kmers, |out| write_bases(superkmer, VARINT_EACH, scheme, out));
+        self.append(
+            superkmer.span.kmers,
+            #[inline(always)]
+            |out| write_bases(superkmer, VARINT_EACH, scheme, out),
+        );
         if differences | counts[0] < 0x80 {
             self.block.payload.extend(counts.iter().map(|&count| count as u8));
         } else {

@@ -112,8 +112,8 @@ impl Index {
     /// ```
     pub fn iter(&self) -> Result<impl Iterator<Item = Result<(String, u64)>>> {
         expect_sequence(&self.0.params).at(&self.0.name)?;
-        let shards = self.0.partitions.iter().flat_map(|p| p.shards_in(p.prefix).map(move |shard| (p, shard)));
-        Ok(shards.flat_map(|(partition, shard): (&Partition, _)| {
+        let shards = Partition::all_shards(&self.0.partitions);
+        Ok(shards.flat_map(|(partition, shard)| {
             let entries = partition.with_shard(shard, |shard| with_word!(self.k(), W => self.entries::<W>(shard)));
             entries.unwrap_or_else(|error| vec![Err(error)])
         }))

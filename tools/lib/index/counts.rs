@@ -2,7 +2,7 @@
 
 use super::parts;
 use crate::kmer::bits::{Packed, width_of};
-use crate::kmer::simd::prefetch;
+use crate::kmer::simd::{Simd, prefetch};
 
 /// The overflow table is indexed every this many k-mers, so an entry needs only a byte to name its own.
 const GROUP: usize = 256;
@@ -57,6 +57,15 @@ fn all_ones(bits: u32) -> u64 {
     ((1u128 << bits) - 1) as u64
 }
 
+#[inline(always)]
+fn extremes(counts: &[u64]) -> (u64, u64) {
+    let (mut least, mut most) = (u64::MAX, 0);
+    for &count in counts {
+        (least, most) = (count.min(least), count.max(most));
+    }
+    (least, most)
+}
+
 /// The least width that leaves under 1% of the counts to the overflow table.
 fn choose_bits(counts: &[u64], least: u64, most: u64) -> u32 {
     let mut needing = [0; 65];
@@ -71,8 +80,10 @@ fn choose_bits(counts: &[u64], least: u64, most: u64) -> u32 {
 
 impl<'a> Counts<'a> {
     pub fn encode(counts: &[u64], bits: Option<u8>) -> Vec<u8> {
-        let (least, most) =
-            counts.iter().fold((u64::MAX, 0), |(least, most), &count| (count.min(least), count.max(most)));
+        let (least, most) = Simd::chosen().run(
+            #[inline(always)]
+            || extremes(counts),
+        );
         let least = least.min(most);
         let escape =
             all_ones(bits.map_or_else(|| if least < most { choose_bits(counts, least, most) } else { 0 }, u32::from));

@@ -7,7 +7,7 @@ use super::manifest::{self, LayerEntry};
 use super::{perfect, shard};
 use crate::format::block::Label;
 use crate::format::header::Evidence;
-use crate::format::record::{self, Builder, Record};
+use crate::format::record::{self, Builder, CountArray, Record};
 use crate::format::{Block, Params, damaged};
 use crate::kmer::bits::width_of;
 use crate::kmer::route::{Prefix, Route};
@@ -133,7 +133,10 @@ fn build<W: Word>(
             "{kmers} k-mers share a few minimizers, too many to index; use a larger -m"
         )));
     }
-    let Arranged { scanned, hashed, sources } = arrange::<W>(records, scheme, layout.evidence == Evidence::Dense)?;
+    let Arranged { scanned, hashed, sources } = scheme.tuned::<W, _>(
+        #[inline(always)]
+        |scheme| arrange::<W>(records, scheme, layout.evidence == Evidence::Dense),
+    )?;
     let hashed_kmers = hashed.iter().map(|piece| u64::from(piece.span.kmers)).sum();
     let evidence = match layout.evidence {
         _ if kmers == 0 => Vec::new(),
@@ -146,44 +149,60 @@ fn build<W: Word>(
     };
     let Some(encode) = encode else { return Ok((evidence, None)) };
 
-    let approx = (layout.evidence == Evidence::Approx).then(|| Approx::parse(&evidence, kmers)).flatten();
-    let mut slots = approx.as_ref().map(|approx| approx.hash.slots(&hashed, scheme));
-    let (mut values, mut array) = (Vec::with_capacity(kmers as usize), [0; 64]);
-    values.resize(if slots.is_some() { kmers as usize } else { 0 }, 0);
-    for &source in sources.iter().flatten() {
-        let record = Record::<W>::take(&mut &records.payload[source..], scheme)?;
-        let counts = record.counts.unpack(record.superkmer.span.kmers, &mut array);
-        match &mut slots {
-            Some(slots) => counts.iter().zip(slots).for_each(|(&count, (slot, _))| values[slot] = count),
-            None => values.extend_from_slice(counts),
-        }
+    let mut values = scheme.tuned::<W, _>(
+        #[inline(always)]
+        |scheme| values_of::<W>(records, &sources, scheme),
+    )?;
+    if let Some(approx) = (layout.evidence == Evidence::Approx).then(|| Approx::parse(&evidence, kmers)).flatten() {
+        let mut by_slot = vec![0; values.len()];
+        approx.hash.slots(&hashed, scheme).zip(values).for_each(|((slot, _), value)| by_slot[slot] = value);
+        values = by_slot;
     }
-    drop(slots);
     Ok((evidence, Some(encode(&values))))
 }
 
+/// The counts of the records at `sources`, in that order.
+#[inline(always)]
+fn values_of<W: Word>(records: &Block, sources: &[Vec<usize>], scheme: Scheme) -> Result<Vec<u64>> {
+    let (mut values, mut done) = (vec![0; records.label.kmers as usize + size_of::<CountArray>() / 8], 0);
+    for sources in sources {
+        for &source in sources {
+            let record = Record::<W>::take(&mut &records.payload[source..], scheme)?;
+            let room = values[done..].first_chunk_mut().expect("the label counts the records' k-mers");
+            done += record.counts.unpack(record.superkmer.span.kmers, room).len();
+        }
+    }
+    values.truncate(done);
+    Ok(values)
+}
+
+#[inline(always)]
 fn arrange<W: Word>(records: &Block, scheme: Scheme, dense: bool) -> Result<Arranged<W>> {
     let (mut order, mut at) = (Vec::with_capacity(records.label.records as usize), 0);
-    record::for_each::<W>(&records.payload, scheme, |record, bytes| {
-        order.push((record.superkmer.route(scheme), at));
-        at += bytes.len();
-        Ok(())
-    })?;
+    record::for_each::<W>(
+        &records.payload,
+        scheme,
+        #[inline(always)]
+        |record, bytes| {
+            order.push((record.superkmer.route(scheme), at));
+            at += bytes.len();
+            Ok(())
+        },
+    )?;
     order.sort_unstable_by_key(|&(route, at)| u128::from(route.0) << 64 | at as u128);
     let (mut arranged, mut bucket) = (Arranged::<W>::default(), Vec::new());
     arranged.scanned.reserve(if dense { order.len() } else { 0 });
-    let read = |at: usize| Record::<W>::take(&mut &records.payload[at..], scheme).map(|record| record.superkmer);
     for group in order.chunk_by(|a, b| a.0 == b.0) {
         let (route, before) = (group[0].0, (arranged.scanned.len(), arranged.sources[0].len()));
         if group.len() > MOST_TO_JOIN {
             arranged.hashed.reserve(group.len());
             for &(_, at) in group {
-                arranged.hashed.push(read(at)?);
+                arranged.hashed.push(Record::<W>::take(&mut &records.payload[at..], scheme)?.superkmer);
                 arranged.sources[1].push(at);
             }
         } else {
             for &(_, at) in group {
-                bucket.push((read(at)?, at));
+                bucket.push((Record::<W>::take(&mut &records.payload[at..], scheme)?.superkmer, at));
             }
             join(&mut bucket, scheme, &mut arranged.sources[0], |piece| arranged.scanned.push((route, piece)));
             if dense && arranged.scanned.len() - before.0 <= dense::MOST_PIECES {

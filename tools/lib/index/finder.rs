@@ -2,12 +2,16 @@
 //! it, so that the cache misses overlap with each other and with the comparing.
 
 use super::approx::Approx;
+#[cfg(target_arch = "x86_64")]
+use super::dense::avx512::Runs;
 use super::dense::{Cell, Dense};
 use super::exact::{Exact, Place};
 use super::partition::Partition;
 use super::shard::Shard;
 use crate::Result;
 use crate::kmer::route::Route;
+#[cfg(target_arch = "x86_64")]
+use crate::kmer::simd::{Level, Simd};
 use crate::kmer::superkmer::{Probe, Scheme, SuperKmer};
 use crate::kmer::word::Word;
 
@@ -68,6 +72,8 @@ struct Task<'a, T> {
 pub struct Finder<'a> {
     scheme: Scheme,
     scans: Vec<Scan<'a>>,
+    #[cfg(target_arch = "x86_64")]
+    runs: Runs,
     /// The probes that a perfect hash must settle.
     hashed: Vec<(&'a Shard<'a>, u16)>,
     exact: [Vec<Task<'a, Exact<'a>>>; 2],
@@ -78,7 +84,16 @@ pub struct Finder<'a> {
 impl<'a> Finder<'a> {
     pub fn new(scheme: Scheme) -> Self {
         let (scans, hashed, exact, approx, matches) = Default::default();
-        Self { scheme, scans, hashed, exact, approx, matches }
+        Self {
+            scheme,
+            scans,
+            #[cfg(target_arch = "x86_64")]
+            runs: Runs::default(),
+            hashed,
+            exact,
+            approx,
+            matches,
+        }
     }
 
     /// Finds at most [`BATCH`] probes in the first `layers` layers. It is fastest if those of a shard come together.
@@ -127,6 +142,11 @@ impl<'a> Finder<'a> {
     /// Settles what dense tables can.
     #[inline(always)]
     fn scan<W: Word>(&mut self, probes: &[Probe<W>]) {
+        #[cfg(target_arch = "x86_64")]
+        if Simd::chosen().level() == Level::Avx512 && self.scans.iter().all(|scan| scan.dense.fits_lanes()) {
+            // SAFETY: a `Simd` of this level proves that the CPU has the instructions.
+            return unsafe { self.scan_lanes(probes) };
+        }
         let (scans, matches) = (&mut self.scans[..], &mut self.matches);
         for step in 0..scans.len() + LAG {
             if let Some(scan) = scans.get_mut(step) {
@@ -143,6 +163,27 @@ impl<'a> Finder<'a> {
                     self.hashed.push((shard, index));
                 }
             }
+        }
+    }
+
+    /// The vector twin of [`Finder::scan`].
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,bmi1,bmi2,lzcnt,popcnt")]
+    fn scan_lanes<W: Word>(&mut self, probes: &[Probe<W>]) {
+        let scans = &mut self.scans[..];
+        for step in 0..scans.len() + LAG {
+            if let Some(scan) = scans.get_mut(step) {
+                scan.cell = scan.dense.cell(probes[scan.probe as usize].route);
+            }
+            if let Some(scan) = scans.get(step.wrapping_sub(LAG))
+                && scan.dense.scan_lanes(&scan.cell, &probes[scan.probe as usize], (step - LAG) as u16, &mut self.runs)
+            {
+                self.hashed.push((scan.shard, scan.probe));
+            }
+        }
+        for (label, first, kmers, number) in self.runs.drain() {
+            let Scan { shard, probe, .. } = scans[label as usize];
+            self.matches.push(Match::new(shard, (probe, &probes[probe as usize]), first, kmers, number));
         }
     }
 

@@ -87,6 +87,13 @@ impl Partition {
         })
     }
 
+    /// Every shard of some partitions, in order.
+    pub fn all_shards(partitions: &[Self]) -> impl Iterator<Item = (&Self, (usize, usize))> {
+        partitions
+            .iter()
+            .flat_map(|partition| partition.shards_in(partition.prefix).map(move |shard| (partition, shard)))
+    }
+
     /// Calls `each` with a shard, and then lets go of its pages.
     pub fn with_shard<T>(
         &self,

@@ -12,18 +12,19 @@ pub const TILE: usize = 1024;
 /// The m-mers of a tile, with room for the widest window and for whole vectors past it.
 const SPAN: usize = TILE + 128;
 /// A key is a rank above a position in the tile.
-const POSITION: u32 = (1 << 11) - 1;
-const LANES: usize = 16;
+pub(super) const POSITION: u32 = (1 << 11) - 1;
+pub(super) const LANES: usize = 16;
+/// Chosen so that repeats of period 1 to 3 rank high and seldom become minimizers.
+pub(super) const RANK_MULTIPLIER: u32 = 0xff48_01a9;
 
-/// The multiplier was chosen so that repeats of period 1 to 3 rank high and seldom become minimizers.
 #[inline(always)]
 fn rank(forward: u32, reverse: u32) -> u32 {
-    !forward.min(reverse).wrapping_mul(0xff48_01a9) & !POSITION
+    !forward.min(reverse).wrapping_mul(RANK_MULTIPLIER) & !POSITION
 }
 
 /// The bases of an m-mer that are ranked, and how many come before them.
 #[inline(always)]
-fn core(scheme: Scheme) -> (u32, usize) {
+pub(super) fn core(scheme: Scheme) -> (u32, usize) {
     let bases = scheme.m().min(15);
     (bases, (scheme.m() - bases) as usize / 2)
 }
@@ -67,13 +68,19 @@ pub fn least(packed: &[u8], start: usize, scheme: Scheme, scratch: &mut Scratch,
     }
 }
 
+/// The ranked bases of a vector of m-mers from `position` on, and their reverse complement.
+#[inline(always)]
+pub(super) fn strands(packed: &[u8], position: usize, scheme: Scheme) -> (u64, u64) {
+    let (bases, skip) = core(scheme);
+    let forward = u128::load_bits(packed, 2 * (position + skip)) as u64;
+    (forward, forward.reverse_complement(bases + 15))
+}
+
 #[inline(always)]
 fn fill_keys(packed: &[u8], start: usize, scheme: Scheme, keys: &mut [u32]) {
-    let (bases, skip) = core(scheme);
-    let mask = (1 << (2 * bases)) - 1;
+    let mask = (1 << (2 * core(scheme).0)) - 1;
     for (group, keys) in keys.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let forward = u128::load_bits(packed, 2 * (start + skip + group * LANES)) as u64;
-        let reverse = forward.reverse_complement(bases + 15);
+        let (forward, reverse) = strands(packed, start + group * LANES, scheme);
         for (lane, key) in (0..LANES as u32).zip(keys) {
             let window =
                 |x: u64, base: u32| (x as u32 >> (2 * base) | ((x >> 32) as u32) << 1 << (31 - 2 * base)) & mask;

@@ -13,7 +13,7 @@ pub enum Level {
     /// With BMI1, BMI2, LZCNT and POPCNT.
     #[cfg(target_arch = "x86_64")]
     Avx2,
-    /// F, BW, DQ, VL, VBMI and VBMI2, on top of `Avx2`.
+    /// F, BW, CD, DQ, VL, VBMI and VBMI2, on top of `Avx2`.
     #[cfg(target_arch = "x86_64")]
     Avx512,
     #[cfg(target_arch = "aarch64")]
@@ -33,7 +33,7 @@ impl Simd {
             }
             if has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
                 levels.push(Level::Avx2);
-                if has!("avx512f", "avx512bw", "avx512dq", "avx512vl", "avx512vbmi", "avx512vbmi2") {
+                if has!("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl", "avx512vbmi", "avx512vbmi2") {
                     levels.push(Level::Avx512);
                 }
             }
@@ -79,7 +79,7 @@ impl Simd {
                 kernel()
             }
             #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-            #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
+            #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
             fn avx512<T>(kernel: impl FnOnce() -> T) -> T {
                 kernel()
             }

@@ -5,7 +5,7 @@ use super::entropy::EntropyFilter;
 use super::minimizer::{self, Scratch, TILE};
 use super::pack;
 use super::route::Route;
-use super::simd::Simd;
+use super::simd::{Level, Simd};
 use super::superkmer::{Flanks, Probe, Scheme, Span, SuperKmer};
 use super::word::{Bases, Word};
 use std::hint::select_unpredictable;
@@ -117,24 +117,13 @@ impl Splitter {
         for start in (0..end).step_by(TILE) {
             let kmers = TILE.min(end - start);
             let first = &mut self.offsets[start + 1..][..kmers];
-            if self.simd == Simd::SCALAR {
-                minimizer::least_scalar(
-                    &self.packed[PADDING..],
-                    start,
-                    self.scheme,
-                    &mut self.scratch,
-                    first,
-                    &mut last[..kmers],
-                );
-            } else {
-                minimizer::least(
-                    &self.packed[PADDING..],
-                    start,
-                    self.scheme,
-                    &mut self.scratch,
-                    first,
-                    &mut last[..kmers],
-                );
+            let (packed, scratch, last) = (&self.packed[PADDING..], &mut self.scratch, &mut last[..kmers]);
+            match self.simd.level() {
+                Level::Scalar => minimizer::least_scalar(packed, start, self.scheme, scratch, first, last),
+                #[cfg(target_arch = "x86_64")]
+                // SAFETY: a `Simd` of this level proves that the CPU has the instructions.
+                Level::Avx512 => unsafe { super::avx512::least(packed, start, self.scheme, first, last) },
+                _ => minimizer::least(packed, start, self.scheme, scratch, first, last),
             }
             let groups = first.as_chunks_mut::<64>().0.iter_mut().zip(last.as_chunks::<64>().0);
             for (word, (first, last)) in (start / 64..).zip(groups) {
@@ -142,7 +131,7 @@ impl Splitter {
                 while ties != 0 {
                     let i = ties.trailing_zeros() as usize;
                     ties &= ties - 1;
-                    if !is_canonical(&self.packed[PADDING..], self.padded, 64 * word + i, self.scheme.k()) {
+                    if !is_canonical(packed, self.padded, 64 * word + i, self.scheme.k()) {
                         first[i] = last[i];
                     }
                 }
@@ -162,8 +151,8 @@ impl Splitter {
             let offsets: &[u8; 65] = self.offsets[64 * word..][..65].try_into().expect("65 bytes");
             let after_valid = valid << 1 | valid_before >> 63;
             let goes_on = pack::bits(|i| offsets[i] == offsets[i + 1].wrapping_add(1)) & valid & after_valid;
-            firsts = pack::positions(valid & !goes_on, 64 * word as u32, &mut self.firsts, firsts);
-            ends = pack::positions(after_valid & !goes_on, 64 * word as u32, &mut self.ends, ends);
+            firsts = positions(self.simd, valid & !goes_on, 64 * word as u32, &mut self.firsts, firsts);
+            ends = positions(self.simd, after_valid & !goes_on, 64 * word as u32, &mut self.ends, ends);
             valid_before = valid;
         }
         self.len = firsts;
@@ -227,6 +216,16 @@ impl Splitter {
 
     pub fn has_kmer_at(&self, position: usize) -> bool {
         self.valid.get(position / 64).is_some_and(|word| word >> (position % 64) & 1 != 0)
+    }
+}
+
+#[inline(always)]
+fn positions(simd: Simd, word: u64, base: u32, out: &mut [u32], at: usize) -> usize {
+    match simd.level() {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a `Simd` of this level proves that the CPU has the instructions.
+        Level::Avx512 => unsafe { super::avx512::positions(word, base, out, at) },
+        _ => pack::positions(word, base, out, at),
     }
 }
 

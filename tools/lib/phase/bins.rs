@@ -3,10 +3,11 @@
 use crate::Result;
 use crate::format::block::{Label, Totals};
 use crate::format::record::{self, UNIFORM_BYTES};
-use crate::kmer::simd::prefetch_near;
+use crate::kmer::simd::{prefetch, prefetch_near};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::runtime::lock;
+use crate::runtime::memory::filled;
 use crate::runtime::spool::{Extent, Spool};
 use std::path::Path;
 use std::sync::Mutex;
@@ -117,7 +118,16 @@ impl Buffers {
     pub fn new(bits: u32, bytes_each: usize) -> Self {
         // An odd number of cache lines, so that the ends of the buffers do not all fall in the same cache sets.
         let stride = ((bytes_each / 64).max(2) | 1) * 64;
-        Self { bytes: vec![0; stride << bits], fills: vec![Fill::default(); 1 << bits], stride }
+        Self { bytes: filled(0, stride << bits), fills: vec![Fill::default(); 1 << bits], stride }
+    }
+
+    /// Asks for the place of a bin's next record. Stores leave the core in order, so each one that misses the
+    /// first-level cache holds up all the others.
+    #[inline(always)]
+    pub fn prefetch(&self, bin: usize) {
+        let at = bin * self.stride + self.fills[bin].bytes as usize;
+        prefetch_near(&self.bytes, at);
+        prefetch_near(&self.bytes, at + 16);
     }
 
     #[inline(always)]
@@ -136,7 +146,7 @@ impl Buffers {
         fill.records += 1;
         fill.kmers += superkmer.span.kmers;
         let full = fill.bytes as usize + UNIFORM_BYTES > self.stride;
-        prefetch_near(&self.bytes, at + 80);
+        prefetch(&self.bytes, at + 80);
         if full { self.flush_bin(bin, sink) } else { Ok(()) }
     }
 

@@ -118,13 +118,19 @@ pub fn release_if_large(bytes: u64) {
     }
 }
 
-/// An empty vector whose room is resident already. A table that takes its memory like this has a peak that follows from
-/// the size of the input and not from its content, so the peak can be predicted.
-pub fn resident<T: Clone + Default>(capacity: usize) -> Vec<T> {
+/// A vector that is resident already. A table that takes its memory like this has a peak that follows from the size of
+/// the input and not from its content, so the peak can be predicted.
+pub fn filled<T: Clone>(value: T, len: usize) -> Vec<T> {
     // Hidden from the compiler, which would otherwise ask for zeroed pages and never touch them.
-    let mut vector = std::hint::black_box(Vec::with_capacity(capacity));
-    vector.resize(capacity, T::default());
-    std::hint::black_box(&mut vector).clear();
+    let mut vector = std::hint::black_box(with_huge_pages(len));
+    vector.resize(len, value);
+    std::hint::black_box(vector)
+}
+
+/// An empty vector whose room is resident, as that of [`filled`].
+pub fn resident<T: Clone + Default>(capacity: usize) -> Vec<T> {
+    let mut vector = filled(T::default(), capacity);
+    vector.clear();
     vector
 }
 

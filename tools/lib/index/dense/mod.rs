@@ -8,6 +8,9 @@
 //! A minimizer with too many pieces to scan has one head with no k-mers, which sends the lookup to an
 //! [`Exact`](super::exact::Exact) table.
 
+#[cfg(target_arch = "x86_64")]
+pub mod avx512;
+
 use super::parts;
 use crate::kmer::bits::{BitWriter, Packed, Padded, width_of};
 use crate::kmer::route::{Prefix, Route};
@@ -110,6 +113,7 @@ pub struct Dense<'a> {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cell {
     bit: usize,
+    end: usize,
     pieces: u32,
     /// The number of its first k-mer.
     number: u32,
@@ -169,6 +173,7 @@ impl<'a> Dense<'a> {
         let cell = self.cell_at(self.widths.cell_of(route));
         self.cells.prefetch(cell.bit);
         self.cells.prefetch(cell.bit + 512);
+        self.cells.prefetch(cell.bit + 1023);
         cell
     }
 
@@ -179,6 +184,7 @@ impl<'a> Dense<'a> {
         let (before, number) = ((this >> bits) as u32, this as u32 & !(!0 << bits));
         Cell {
             bit: self.widths.bit(before as usize, number as usize),
+            end: self.widths.bit((next >> bits) as u32 as usize, (next as u32 & !(!0 << bits)) as usize),
             pieces: ((next >> bits) as u32).saturating_sub(before).min(self.pieces),
             number,
         }

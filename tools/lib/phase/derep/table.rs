@@ -4,6 +4,8 @@ use crate::kmer::route::Route;
 use crate::kmer::simd::prefetch_near;
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
+use crate::runtime::memory::filled;
+use bytemuck::Zeroable;
 use std::cmp::Ordering;
 
 /// A distinct super-k-mer. Its order is that of a `.drp` file: by route, then the longest first, so that
@@ -18,7 +20,7 @@ pub struct Entry<W: Word> {
 }
 
 // SAFETY: every field is one or more `u64`s, so there is no padding and any bits are valid.
-unsafe impl<W: Word> bytemuck::Zeroable for Entry<W> {}
+unsafe impl<W: Word> Zeroable for Entry<W> {}
 // SAFETY: as above.
 unsafe impl<W: Word> bytemuck::Pod for Entry<W> {}
 
@@ -88,10 +90,8 @@ impl<W: Word> Table<W> {
 
     /// Takes all its memory at once, so that the peak follows from the size of the input and not from its content.
     pub fn new(capacity: usize) -> Self {
-        let filler = Entry { order: 1, ..bytemuck::Zeroable::zeroed() };
-        let (entries, mut slots) = (vec![filler; capacity], vec![1; Self::slots(capacity)]);
-        std::hint::black_box(&mut slots)[..4].fill(0);
-        Self { slots, mask: 3, sorted: entries.clone(), entries, len: 0 }
+        let entries = || filled(Entry::zeroed(), capacity);
+        Self { slots: filled(0, Self::slots(capacity)), mask: 3, sorted: entries(), entries: entries(), len: 0 }
     }
 
     /// How many more entries fit.

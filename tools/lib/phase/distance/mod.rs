@@ -42,7 +42,7 @@ pub fn plan(index: &PartitionSet, resources: &Resources) -> Result<Plan> {
 /// The sums over some partitions of an index.
 pub fn sums(partitions: &[Partition], samples: usize, plan: Plan, resources: &Resources) -> Result<Sums> {
     let progress = resources.progress("distance", Some(partitions.iter().map(Partition::kmers).sum()));
-    let mut shards = partitions.iter().flat_map(|p| p.shards_in(p.prefix).map(move |shard| (p, shard)));
+    let mut shards = Partition::all_shards(partitions);
     let parts = Pipeline { threads: resources.admit(plan)?.threads, backlog: 1 << 20 }.run(
         || Ok(shards.next()),
         || Sums::new(samples),

@@ -8,6 +8,7 @@ use crate::format::roster::Roster;
 use crate::format::source::Source;
 use crate::format::unitigs::Unitigs;
 use crate::format::{Block, Header, Phase};
+use crate::index::partition::Partition;
 use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
 use crate::kmer::word::{Bases, with_word};
@@ -134,7 +135,7 @@ pub fn of_index<V: Visitor>(
 ) -> Result<(Vec<V>, Plan)> {
     let (plan, scheme) = (resources.admit(resources.streaming_plan(0, THREAD_BYTES))?, index.params.scheme);
     let progress = resources.progress("dump", Some(index.kmers()));
-    let mut shards = index.partitions.iter().flat_map(|p| p.shards_in(p.prefix).map(move |shard| (p, shard)));
+    let mut shards = Partition::all_shards(&index.partitions);
     let threads = Pipeline { threads: plan.threads, backlog: (plan.threads as u64 - 1) * THREAD_BYTES * 3 / 4 }.run(
         || Ok(shards.next()),
         || Thread::new(visitor),

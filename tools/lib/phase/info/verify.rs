@@ -5,6 +5,7 @@ use crate::error::Context;
 use crate::format::header::Evidence;
 use crate::format::unitigs::Unitigs;
 use crate::format::{Block, Header, Phase, damaged, record};
+use crate::index::partition::Partition;
 use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
 use crate::kmer::minimizer::lone_kmer;
@@ -41,7 +42,7 @@ pub fn block(block: &Block, header: &Header) -> Result<()> {
 }
 
 pub fn index(index: &PartitionSet, resources: &Resources) -> Result<()> {
-    let mut shards = index.partitions.iter().flat_map(|p| p.shards_in(p.prefix).map(move |shard| (p, shard)));
+    let mut shards = Partition::all_shards(&index.partitions);
     let checked = Pipeline { threads: resources.threads, backlog: 1 << 20 }.run(
         || Ok(shards.next()),
         || 0,

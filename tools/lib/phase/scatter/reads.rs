@@ -22,6 +22,9 @@ const WINDOW_BYTES: u64 = 10 * MIB;
 /// The standard streams, the signal handler's pair, a report, a temporary file, and a little to spare.
 const OTHER_DESCRIPTORS: usize = 10;
 
+/// A super-k-mer is written this many after its place in the buffers is prefetched.
+const LAG: usize = 16;
+
 pub struct Reads {
     pub inputs: Vec<Input>,
     pub max_open_files: Option<usize>,
@@ -132,11 +135,20 @@ fn scatter_page<W: Word>(
             .chunk_by(|a, b| a == b)
             .try_for_each(|same| fed.put(&same[0], same.len() as u64, scheme, buffers, sink));
     }
-    let (mut kmers, mut dataset) = (0, 0u64);
-    for Placed { superkmer, route, .. } in superkmers {
+    let (mut kmers, mut dataset, mut waiting, len) = (0, 0u64, [(SuperKmer::default(), 0); LAG], superkmers.len());
+    for (index, Placed { superkmer, route, .. }) in superkmers.enumerate() {
         kmers += u64::from(superkmer.span.kmers);
         dataset = dataset.wrapping_add(route.0.wrapping_mul(superkmer.span.kmers.into()));
-        buffers.push(route.bits(0, BIN_BITS) as usize, &superkmer, 1, scheme, sink)?;
+        let (slot, bin) = (&mut waiting[index % LAG], route.bits(0, BIN_BITS) as usize);
+        buffers.prefetch(bin);
+        if index >= LAG {
+            buffers.push(slot.1, &slot.0, 1, scheme, sink)?;
+        }
+        *slot = (superkmer, bin);
+    }
+    for index in len.saturating_sub(LAG)..len {
+        let (superkmer, bin) = &waiting[index % LAG];
+        buffers.push(*bin, superkmer, 1, scheme, sink)?;
     }
     (fed.kmers, fed.dataset) = (fed.kmers + kmers, fed.dataset.wrapping_add(dataset));
     Ok(())

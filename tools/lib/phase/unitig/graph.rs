@@ -49,14 +49,20 @@ pub struct Meeting<W: Word> {
 }
 
 /// How many fragments the masks of one block make, and how many of their ends are at shared nodes.
+#[inline(always)]
 pub fn sizes<W: Word>(block: &Block, masks: &[u64], scheme: Scheme) -> Result<(usize, usize)> {
     let (mut masks, mut fragments, mut meetings) = (masks.iter(), 0, 0);
-    record::for_each::<W>(&block.payload, scheme, |record, _| {
-        let mask = masks.next().copied().unwrap_or(0);
-        let inner = (mask & !1 & !(1 << record.superkmer.span.kmers)).count_ones() as usize;
-        (fragments, meetings) = (fragments + 1 + inner, meetings + mask.count_ones() as usize + inner);
-        Ok(())
-    })?;
+    record::for_each::<W>(
+        &block.payload,
+        scheme,
+        #[inline(always)]
+        |record, _| {
+            let mask = masks.next().copied().unwrap_or(0);
+            let inner = (mask & !1 & !(1 << record.superkmer.span.kmers)).count_ones() as usize;
+            (fragments, meetings) = (fragments + 1 + inner, meetings + mask.count_ones() as usize + inner);
+            Ok(())
+        },
+    )?;
     if block.payload.len() >> 26 != 0 { Err(damaged("a block is too long")) } else { Ok((fragments, meetings)) }
 }
 
@@ -95,7 +101,10 @@ impl<'a> Graph<'a> {
             (number, masks, before - size.0, own)
         });
         let done = spread.map(jobs.collect(), |(number, masks, before, own)| {
-            cut(blocks[number], number, &masks, before, own, scheme)
+            scheme.tuned::<W, _>(
+                #[inline(always)]
+                |scheme| cut(blocks[number], number, &masks, before, own, scheme),
+            )
         });
         done.into_iter().collect::<Result<()>>()?;
 
@@ -168,6 +177,7 @@ impl<'a> Graph<'a> {
 }
 
 /// Fills in the fragments of one block and their meetings. Ends that can never be joined leave theirs blank.
+#[inline(always)]
 fn cut<W: Word>(
     block: &Block,
     number: usize,
@@ -179,33 +189,38 @@ fn cut<W: Word>(
     let (mut masks, mut fragments, mut meetings) =
         (masks.iter(), (before as End..).zip(fragments), meetings.iter_mut());
     let (mut at, bases) = (0, scheme.k() - 1);
-    record::for_each::<W>(&block.payload, scheme, |Record { superkmer, .. }, bytes| {
-        let (whole, mask) = (Fragment((number as u64) << 38 | at << 12), masks.next().copied().unwrap_or(0));
-        at += bytes.len() as u64;
-        let mut first = 0;
-        while first < superkmer.span.kmers {
-            let kmers = (mask >> first >> 1).trailing_zeros().min(superkmer.span.kmers - first - 1) + 1;
-            let (id, fragment) = fragments.next().expect("the fragments were counted");
-            *fragment = whole.part(first, kmers);
-            for (side, position) in
-                [(0, first), (1, first + kmers)].into_iter().filter(|(_, position)| mask >> position & 1 != 0)
-            {
-                let (node, slot) = (W::narrow(superkmer.bases.skip(position)).first(bases), meetings.next());
-                let other = node.reverse_complement(bases);
-                // Both ends of a k-mer that is its own reverse complement are one and the same way out.
-                let twin = side == 1 && kmers == 1 && scheme.k().is_multiple_of(2) && {
-                    let kmer = superkmer.kmer(first, scheme);
-                    kmer == kmer.reverse_complement(scheme.k())
-                };
-                if let Some(slot) = slot.filter(|_| node != other && !twin) {
-                    *slot = Meeting {
-                        node: node.min(other) << 1 | W::from_u64(u64::from(side ^ u32::from(node < other))),
-                        end: 2 * id + side,
+    record::for_each::<W>(
+        &block.payload,
+        scheme,
+        #[inline(always)]
+        |Record { superkmer, .. }, bytes| {
+            let (whole, mask) = (Fragment((number as u64) << 38 | at << 12), masks.next().copied().unwrap_or(0));
+            at += bytes.len() as u64;
+            let mut first = 0;
+            while first < superkmer.span.kmers {
+                let kmers = (mask >> first >> 1).trailing_zeros().min(superkmer.span.kmers - first - 1) + 1;
+                let (id, fragment) = fragments.next().expect("the fragments were counted");
+                *fragment = whole.part(first, kmers);
+                for (side, position) in
+                    [(0, first), (1, first + kmers)].into_iter().filter(|(_, position)| mask >> position & 1 != 0)
+                {
+                    let (node, slot) = (W::narrow(superkmer.bases.skip(position)).first(bases), meetings.next());
+                    let other = node.reverse_complement(bases);
+                    // Both ends of a k-mer that is its own reverse complement are one and the same way out.
+                    let twin = side == 1 && kmers == 1 && scheme.k().is_multiple_of(2) && {
+                        let kmer = superkmer.kmer(first, scheme);
+                        kmer == kmer.reverse_complement(scheme.k())
                     };
+                    if let Some(slot) = slot.filter(|_| node != other && !twin) {
+                        *slot = Meeting {
+                            node: node.min(other) << 1 | W::from_u64(u64::from(side ^ u32::from(node < other))),
+                            end: 2 * id + side,
+                        };
+                    }
                 }
+                first += kmers;
             }
-            first += kmers;
-        }
-        Ok(())
-    })
+            Ok(())
+        },
+    )
 }

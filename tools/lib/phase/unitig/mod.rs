@@ -32,8 +32,12 @@ fn build<W: Word>(blocks: &[&Block], scheme: Scheme, site: &mut Site<'_, '_>) ->
     let (totals, spread) = (Totals::from_iter(blocks.iter().copied()), site.spread);
     site.require(filter::bytes(totals.records, totals.kmers))?;
     let masks = filter::shared_nodes::<W>(blocks, scheme, spread)?;
-    let sizes =
-        spread.map(blocks.iter().zip(&masks).collect(), |(block, masks)| graph::sizes::<W>(block, masks, scheme));
+    let sizes = spread.map(blocks.iter().zip(&masks).collect(), |(block, masks)| {
+        scheme.tuned::<W, _>(
+            #[inline(always)]
+            |scheme| graph::sizes::<W>(block, masks, scheme),
+        )
+    });
     let sizes = sizes.into_iter().collect::<Result<Vec<_>>>()?;
     let (fragments, meetings) = sizes.iter().fold((0, 0), |sum, size| (sum.0 + size.0 as u64, sum.1 + size.1 as u64));
     if fragments >= graph::MOST_FRAGMENTS || blocks.len() >> 26 != 0 {
