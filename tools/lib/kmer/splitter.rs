@@ -25,6 +25,33 @@ pub struct Placed<W: Word> {
     pub reversed: bool,
 }
 
+/// Where a super-k-mer lies, as [`Placed`] has it, and its minimizer's first bit in the packed page.
+struct Anchor {
+    span: Span,
+    bit: usize,
+    position: u32,
+    reversed: bool,
+}
+
+/// As `Iterator::map`, whose `next` the compiler may leave outside the loop, and so without the loop's instruction set
+/// and constants.
+struct InlinedMap<I, F>(I, F);
+
+impl<T, I: Iterator, F: FnMut(I::Item) -> T> Iterator for InlinedMap<I, F> {
+    type Item = T;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<T> {
+        Some(self.1(self.0.next()?))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<T, I: ExactSizeIterator, F: FnMut(I::Item) -> T> ExactSizeIterator for InlinedMap<I, F> {}
+
 /// Holds one page at a time, and the space to split it. A thread keeps one.
 #[derive(Clone)]
 pub struct Splitter {
@@ -158,34 +185,35 @@ impl Splitter {
         self.len = firsts;
     }
 
-    /// For each super-k-mer: its span, its minimizer's first bit in `packed`, its position, and whether it is reversed.
+    /// Makes something of each super-k-mer from the packed page and its anchor.
     #[inline(always)]
-    fn anchors(&self, scheme: Scheme) -> (Padded<'_>, impl ExactSizeIterator<Item = (Span, usize, u32, bool)>) {
+    fn each<T>(&self, scheme: Scheme, make: impl Fn(Padded<'_>, Anchor) -> T) -> impl ExactSizeIterator<Item = T> {
         let packed = Padded::new(&self.packed).unwrap_or(Padded::ZEROS);
         debug_assert_eq!(scheme, self.scheme);
         let offsets = self.offsets.get(1..).unwrap_or_default();
         let mirror = 4 * self.padded + 16 * PADDING - 2 * scheme.m() as usize;
-        let anchors = self.firsts[..self.len].iter().zip(&self.ends).map(
+        InlinedMap(
+            self.firsts[..self.len].iter().zip(&self.ends),
             #[inline(always)]
-            move |(&position, &end)| {
+            move |(&position, &end): (&u32, &u32)| {
                 let (kmers, offset) = (end - position, u32::from(offsets[position as usize]));
                 let bit = 2 * (position + offset) as usize + 8 * PADDING;
                 // The high bit of the minimizer's middle base.
                 let reversed = packed.load::<u64>(bit + scheme.m() as usize) & 1 != 0;
                 let offset = select_unpredictable(reversed, kmers + scheme.flank() - 1 - offset, offset);
-                (Span { kmers, offset }, select_unpredictable(reversed, mirror - bit, bit), position, reversed)
+                let bit = select_unpredictable(reversed, mirror - bit, bit);
+                make(packed, Anchor { span: Span { kmers, offset }, bit, position, reversed })
             },
-        );
-        (packed, anchors)
+        )
     }
 
     /// The page's super-k-mers, in order. `scheme` is the splitter's own, which a caller may know as a constant.
     #[inline(always)]
     pub fn superkmers<W: Word>(&self, scheme: Scheme) -> impl ExactSizeIterator<Item = Placed<W>> {
-        let (packed, anchors) = self.anchors(scheme);
-        anchors.map(
+        self.each(
+            scheme,
             #[inline(always)]
-            move |(span, bit, position, reversed)| {
+            move |packed, Anchor { span, bit, position, reversed }| {
                 let bases = packed.load::<W::Wide>(bit - 2 * span.offset as usize).first(span.bases(scheme));
                 let route = Route::of(minimizer_at(packed, bit, scheme.m()), scheme.m());
                 Placed { superkmer: SuperKmer { bases, span }, route, position, reversed }
@@ -196,10 +224,11 @@ impl Splitter {
     /// The same as probes. Each is tagged with twice its position, counted from `origin`, and 1 more if it is reversed.
     #[inline(always)]
     pub fn probes<W: Word>(&self, origin: usize, scheme: Scheme) -> impl ExactSizeIterator<Item = Probe<W>> {
-        let ((packed, anchors), m) = (self.anchors(scheme), scheme.m());
-        anchors.map(
+        let m = scheme.m();
+        self.each(
+            scheme,
             #[inline(always)]
-            move |(span, bit, position, reversed)| {
+            move |packed, Anchor { span, bit, position, reversed }| {
                 let (left, right) = (packed.word(bit - W::BITS as usize), packed.word(bit + 2 * m as usize));
                 let tag = 2 * (origin as u64 + u64::from(position)) + u64::from(reversed);
                 Probe::new(Route::of(minimizer_at(packed, bit, m), m), Flanks { left, right, span }, tag)

@@ -135,18 +135,18 @@ fn scatter_page<W: Word>(
             .chunk_by(|a, b| a == b)
             .try_for_each(|same| fed.put(&same[0], same.len() as u64, scheme, buffers, sink));
     }
-    let (mut kmers, mut dataset, mut waiting, len) = (0, 0u64, [(SuperKmer::default(), 0); LAG], superkmers.len());
-    for (index, Placed { superkmer, route, .. }) in superkmers.enumerate() {
+    let (mut kmers, mut dataset, mut waiting, mut seen) = (0, 0u64, [(SuperKmer::default(), 0); LAG], 0);
+    for Placed { superkmer, route, .. } in superkmers {
         kmers += u64::from(superkmer.span.kmers);
         dataset = dataset.wrapping_add(route.0.wrapping_mul(superkmer.span.kmers.into()));
-        let (slot, bin) = (&mut waiting[index % LAG], route.bits(0, BIN_BITS) as usize);
+        let (slot, bin) = (&mut waiting[seen % LAG], route.bits(0, BIN_BITS) as usize);
         buffers.prefetch(bin);
-        if index >= LAG {
+        if seen >= LAG {
             buffers.push(slot.1, &slot.0, 1, scheme, sink)?;
         }
-        *slot = (superkmer, bin);
+        (*slot, seen) = ((superkmer, bin), seen + 1);
     }
-    for index in len.saturating_sub(LAG)..len {
+    for index in seen.saturating_sub(LAG)..seen {
         let (superkmer, bin) = &waiting[index % LAG];
         buffers.push(*bin, superkmer, 1, scheme, sink)?;
     }
