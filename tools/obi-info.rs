@@ -1,7 +1,6 @@
 use obi::cli::{self, RunFlags};
-use obi::phase::info::{self, Checks};
-use obi::runtime::output::{Output, refuse_overlap};
-use std::path::{Path, PathBuf};
+use obi::phase::info::{Checks, Info};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// Check any of the suite's files against its checksums, and describe it
@@ -22,12 +21,8 @@ struct Args {
     /// Where to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Threads for --verify [default: the CPUs that this process may use]
-    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=4096))]
-    threads: Option<u32>,
-    /// Print no progress bar
-    #[arg(short, long)]
-    quiet: bool,
+    #[command(flatten)]
+    run: RunFlags,
 }
 
 const EXAMPLES: &str = "\
@@ -37,11 +32,7 @@ Examples:
 
 fn main() -> ExitCode {
     cli::main(|args: Args| {
-        let resources = RunFlags { threads: args.threads, quiet: args.quiet, ..RunFlags::default() }.resources()?;
-        let path = args.output.as_deref().unwrap_or(Path::new("-"));
-        refuse_overlap(&args.files.iter().map(PathBuf::as_path).collect::<Vec<_>>(), &[path])?;
-        let mut out = Output::create(Some(path))?;
-        info::write(&args.files, Checks { verify: args.verify, whole: args.whole }, args.json, &mut out, &resources)?;
-        out.commit()
+        let checks = Checks { verify: args.verify, whole: args.whole };
+        args.run.execute("obi-info", |_| Info::new(&args.files, checks, args.json, args.output))
     })
 }

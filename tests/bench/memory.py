@@ -1,12 +1,23 @@
 """The memory contract at full size."""
 
 import json
+import sys
 
 from building import BUILD_READS, READS
 from measure import MIB, Bench
 
 STEPS = ["obi-derep x.skm -o x.drp", "obi-count x.drp -o x.cnt", "obi-compact x.cnt --min-count 2 -o x.cmp"]
 LATER_STEPS = ["obi-unitig x.cmp -o x.utg", "obi-mphf x.utg -o x.obi"]
+ON_INDEXES = [
+    "obi-merge g/*.obi -o all.obi",
+    "obi-merge g/*.obi --flatten --no-counts -o flat.obi",
+    "obi-select -i all.obi --min-in 2 -o some.obi",
+    "obi-select -i flat.obi --max-in 1 -o some.obi",
+    "obi-distance -i all.obi -o all.tsv",
+    "obi-distance -i flat.obi -o all.tsv",
+    "obi-info --verify all.obi",
+    "obi-info x.obi",
+]
 
 
 def budget(bench: Bench) -> None:
@@ -31,16 +42,29 @@ def budget(bench: Bench) -> None:
         bench.at_most(f"scatter to compact in 64 MiB, {name}", max(cost.peak_mib for cost in costs), "MiB", 64)
 
 
+def plan_ratios(bench: Bench, job: str, commands: list[str]) -> None:
+    ratios = {}
+    for command in commands:
+        if command.startswith(("obi-scatter", "obi-build")):
+            bench.sh(command)
+            continue
+        predicted = json.loads(bench.sh(f"{command} -t 2 --plan"))["peak_bytes"] / MIB
+        ratios[len(ratios), command] = predicted / bench.once(f"{command} -t 2").peak_mib
+    for (_, command), ratio in ratios.items():
+        print(f"{ratio:.2f}: {command}", file=sys.stderr)
+    least, most = min(ratios.values()), max(ratios.values())
+    job = f"`--plan` over the real peak, {len(ratios)} runs of {job}"
+    bench.row(job, f"{least:.2f} to {most:.2f}", "", "", "1 to 1.3", least >= 1 and most <= 1.3)
+
+
 def plans(bench: Bench) -> None:
-    ratios = []
+    commands = []
     for files, bits in [(READS, 6), ("data/chrx.fa", 0), ("data/illumina.fq.gz", 2)]:
-        bench.sh(f"obi-scatter {files} -p {bits} -o x.skm")
-        for step in [*STEPS, *LATER_STEPS]:
-            step = step if files == READS else step.replace("--min-count 2", "")
-            predicted = json.loads(bench.sh(f"{step} -t 2 --plan"))["peak_bytes"] / MIB
-            ratios.append(predicted / bench.once(f"{step} -t 2").peak_mib)
-    figure, met = f"{min(ratios):.2f} to {max(ratios):.2f}", 1 <= min(ratios) and max(ratios) <= 1.3
-    bench.row(f"`--plan` over the real peak, {len(ratios)} runs of derep to mphf", figure, "", "", "1 to 1.3", met)
+        steps = [step if files == READS else step.replace("--min-count 2", "") for step in STEPS]
+        commands += [f"obi-scatter {files} -p {bits} -o x.skm", *steps, *LATER_STEPS]
+    plan_ratios(bench, "derep to mphf", commands)
+    bench.sh('mkdir g; for file in data/genomes/*; do obi-build "$file" -p 3 -o "g/$(basename "$file").obi"; done')
+    plan_ratios(bench, "the tools on indexes", ON_INDEXES)
 
 
 def scale(bench: Bench) -> None:

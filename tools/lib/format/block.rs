@@ -85,7 +85,12 @@ impl Head {
     /// Checks a payload with its padding.
     pub(super) fn check(&self, padded: &[u8]) -> Result<()> {
         let (payload, padding) = padded.split_at(self.len as usize);
-        if xxh3_64(payload) != self.checksum || padding.iter().any(|&byte| byte != 0) {
+        self.compare(xxh3_64(payload), padding)
+    }
+
+    /// The same for a payload that is known by its checksum.
+    pub(super) fn compare(&self, checksum: u64, padding: &[u8]) -> Result<()> {
+        if checksum != self.checksum || padding.iter().any(|&byte| byte != 0) {
             return Err(damaged("a block fails its checksum"));
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! Reads sections from front to back, checking every byte.
 
-use super::block::{Head, Totals};
+use super::block::{Head, Label, Totals};
 use super::roster::Roster;
 use super::source::{Source, Stream};
 use super::trailer::{self, Trailer};
@@ -10,6 +10,13 @@ use crate::error::Context;
 use crate::runtime::Resources;
 use crate::runtime::progress::Progress;
 use std::io::{BufReader, Read};
+use xxhash_rust::xxh3::Xxh3Default;
+
+/// Tells whether a caller needs a block's payload. Any other is checked as it passes, and is given as empty.
+pub type Wanted = fn(Phase, Label) -> bool;
+
+/// A payload that is not wanted is read in pieces of this size.
+pub const PASSING_BYTES: u64 = 128 << 10;
 
 /// Reads one stream.
 pub struct Reader<R> {
@@ -19,11 +26,12 @@ pub struct Reader<R> {
     /// The phase and the running sums of the section being read.
     section: Option<(Phase, Trailer)>,
     may_end: bool,
+    wanted: Wanted,
 }
 
 impl<R: Read> Reader<R> {
     pub fn new(input: R) -> Self {
-        Self { input, position: 0, section: None, may_end: false }
+        Self { input, position: 0, section: None, may_end: false, wanted: |_, _| true }
     }
 
     /// The next item, or `None` where the stream ends as it should.
@@ -59,13 +67,25 @@ impl<R: Read> Reader<R> {
         }
         sums.add(&head, frame);
         self.section = Some((phase, sums));
-        let mut payload = self.read(head.padded_len())?;
-        if (payload.len() as u64) < head.padded_len() {
-            return Err(cut_short());
+        if !(self.wanted)(phase, head.label) {
+            return self.pass(&head).map(|()| Some(Item::Block(Block { label: head.label, payload: Vec::new() })));
         }
+        let mut payload = self.read_whole(head.padded_len())?;
         head.check(&payload)?;
         payload.truncate(head.len as usize);
         Ok(Some(Item::Block(Block { label: head.label, payload })))
+    }
+
+    fn pass(&mut self, head: &Head) -> Result<()> {
+        let mut hasher = Xxh3Default::new();
+        for done in (0..head.len).step_by(PASSING_BYTES as usize) {
+            hasher.update(&self.read_whole(PASSING_BYTES.min(head.len - done))?);
+        }
+        head.compare(hasher.digest(), &self.read_whole(head.padded_len() - head.len)?)
+    }
+
+    fn read_whole(&mut self, len: u64) -> Result<Vec<u8>> {
+        Some(self.read(len)?).filter(|bytes| bytes.len() as u64 == len).ok_or_else(cut_short)
     }
 
     /// Reads up to `len` bytes. A long read grows its buffer as the bytes really come.
@@ -82,6 +102,7 @@ pub struct Sections {
     current: Option<(Source, Reader<BufReader<Stream>>)>,
     header: Option<Header>,
     progress: Progress,
+    pub wanted: Wanted,
     pub roster: Roster,
     pub bytes: u64,
     pub totals: Totals,
@@ -111,6 +132,7 @@ impl Sections {
             current: None,
             header: None,
             progress: resources.progress(label, sources.iter().map(Source::size).sum()),
+            wanted: |_, _| true,
             roster,
             bytes: 0,
             totals: Totals::default(),
@@ -129,7 +151,8 @@ impl Sections {
                     return Ok(None);
                 };
                 // Large payloads bypass so small a buffer, and are not copied twice.
-                let reader = Reader::new(BufReader::with_capacity(4096, source.open()?));
+                let reader =
+                    Reader { wanted: self.wanted, ..Reader::new(BufReader::with_capacity(4096, source.open()?)) };
                 self.current = Some((source, reader));
                 continue;
             };

@@ -64,6 +64,16 @@ pub fn plan(input: &Sections, fixed: u64, blocks: u64, resources: &Resources) ->
     Plan::new(threads, threads as u64 * fixed + busy * working + waiting, fixed + working)
 }
 
+/// Refuses `input` if the budget cannot bear the blocks that it has given so far.
+pub fn admit(input: &mut Sections, plan: impl Fn(&Sections) -> Plan, resources: &Resources) -> Result<()> {
+    if plan(input).least_budget_bytes > resources.memory {
+        // Only the whole input tells what budget would do.
+        input.skim()?;
+        resources.admit(plan(input))?;
+    }
+    Ok(())
+}
+
 /// Passes on the start or the end of a section, with a new header.
 pub fn renamed(item: Item, rename: impl Fn(Header) -> Header) -> Item {
     if let Item::Begin(header) = item { Item::Begin(rename(header)) } else { item }
@@ -89,11 +99,7 @@ pub fn run<S: Send, O: Weigh + Send>(
     let (mut first, mut runs) = (input.header().map(Item::Begin), Runs::new(&resources.tmp_dir));
     let source = || loop {
         let item = if first.is_some() { first.take() } else { input.item()? };
-        if plan(input).least_budget_bytes > resources.memory {
-            // Only the whole input tells what budget would do.
-            input.skim()?;
-            resources.admit(plan(input))?;
-        }
+        admit(input, &plan, resources)?;
         match item {
             Some(Item::Block(block)) => match runs.push(block)? {
                 Some(run) => return Ok(Some(Task::Work(run))),

@@ -21,6 +21,7 @@ mod regroup;
 pub mod report;
 pub mod scatter;
 pub mod select;
+mod shardwise;
 pub mod unitig;
 
 use crate::Result;

@@ -1,16 +1,12 @@
 //! Mphf: a partition's unitigs to that partition of the index.
 
-use super::Step;
-use super::partitionwise::{Batch, Driver, Site, Work};
+use super::partitionwise::{Batch, Site, WholeStep, Work};
 use crate::Result;
 use crate::format::block::Totals;
 use crate::format::header::Layout;
-use crate::format::reader::Sections;
-use crate::format::roster::Roster;
-use crate::format::source::Source;
 use crate::format::store::{Store, Stored};
 use crate::format::unitigs::Unitigs;
-use crate::format::{Block, Header, Params, Phase, Sink};
+use crate::format::{Block, Header, Params, Phase};
 use crate::index::counts::Counts;
 use crate::index::draft::{Draft, EncodeValues, SHARD_KMERS};
 use crate::index::manifest::Manifest;
@@ -18,9 +14,6 @@ use crate::kmer::simd::{Simd, with_bit_instructions};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
-use crate::runtime::Resources;
-use crate::runtime::output::Output;
-use crate::runtime::report::Plan;
 
 /// A thread's splitter.
 const THREAD_BYTES: u64 = 256 << 10;
@@ -146,24 +139,7 @@ impl Work<Vec<Stored>> for Mphf {
     }
 }
 
-impl Step for Mphf {
-    const PHASE: Phase = Phase::Mphf;
-
-    fn open(&self, sources: &[Source], resources: &Resources) -> Sections {
-        Sections::open(sources, Roster::of(Phase::Unitig), "mphf", resources)
-    }
-
-    fn plan(&self, input: &mut Sections, resources: &Resources) -> Result<Plan> {
-        Driver::new(resources).run_sections(input, self, None)
-    }
-
-    fn run(
-        &self,
-        input: &mut Sections,
-        sink: &mut Sink<'_>,
-        _: Option<&mut Output>,
-        resources: &Resources,
-    ) -> Result<Plan> {
-        Driver::new(resources).run_sections(input, self, Some(sink))
-    }
+impl WholeStep for Mphf {
+    const READS: Phase = Phase::Unitig;
+    const WRITES: Phase = Phase::Mphf;
 }

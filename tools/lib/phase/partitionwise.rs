@@ -1,11 +1,15 @@
 //! Drives the phases that need a whole partition in memory, with as many at once as the budget allows.
 
+use super::Step;
 use crate::format::block::Totals;
 use crate::format::reader::Sections;
+use crate::format::roster::Roster;
+use crate::format::source::Source;
 use crate::format::store::{Store, Stored};
-use crate::format::{Block, Header, Item, Sink};
+use crate::format::{Block, Header, Item, Phase, Sink};
 use crate::runtime::gate::{Gate, Lease};
 use crate::runtime::memory::{self, MIB};
+use crate::runtime::output::Output;
 use crate::runtime::pipeline::{Pipeline, Weigh};
 use crate::runtime::report::Plan;
 use crate::runtime::{Resources, Spread, lock};
@@ -77,6 +81,34 @@ pub trait Work<T>: Sync {
     /// How to get smaller partitions.
     fn cure(&self, bits: u32) -> String {
         format!(", or -p {bits} (obi-derep -p splits .skm and .drp files without the reads)")
+    }
+}
+
+/// A [`Step`] that is such work on the sections of another phase.
+pub trait WholeStep: Work<Vec<Stored>> {
+    const READS: Phase;
+    const WRITES: Phase;
+}
+
+impl<S: WholeStep> Step for S {
+    const PHASE: Phase = S::WRITES;
+
+    fn open(&self, sources: &[Source], resources: &Resources) -> Sections {
+        Sections::open(sources, Roster::of(S::READS), S::WRITES.name(), resources)
+    }
+
+    fn plan(&self, input: &mut Sections, resources: &Resources) -> Result<Plan> {
+        Driver::new(resources).run_sections(input, self, None)
+    }
+
+    fn run(
+        &self,
+        input: &mut Sections,
+        sink: &mut Sink<'_>,
+        _: Option<&mut Output>,
+        resources: &Resources,
+    ) -> Result<Plan> {
+        Driver::new(resources).run_sections(input, self, Some(sink))
     }
 }
 

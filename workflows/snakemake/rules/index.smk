@@ -77,7 +77,7 @@ rule gather:
         r"""
         exec 2> {log:q}
         printf '%s\0' {input:q} | xargs -0 cat > {output:q}.part
-        obi-info --threads {threads} --whole --verify {output:q}.part >&2
+        obi-info --threads {threads} --memory $(({resources.mem_mb} * 900))K --whole --verify {output:q}.part >&2
         mv {output:q}.part {output:q}
         """
 

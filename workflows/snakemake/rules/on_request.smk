@@ -92,5 +92,5 @@ rule info:
     shell:
         r"""
         exec 2> {log:q}
-        obi-info --threads {threads} --json --output={output:q} {input:q}
+        obi-info --threads {threads} --memory $(({resources.mem_mb} * 900))K --json --output={output:q} {input:q}
         """

@@ -3,7 +3,7 @@
 mod sums;
 mod table;
 
-use super::{Job, written};
+use super::{Job, shardwise, written};
 use crate::error::Context;
 use crate::format::reader::Sections;
 use crate::format::roster::Roster;
@@ -13,10 +13,9 @@ use crate::format::{Block, Header, Item, Params, Phase, damaged};
 use crate::index::manifest::Manifest;
 use crate::index::partition::Partition;
 use crate::index::set::PartitionSet;
-use crate::index::shard::expect_sequence;
+use crate::index::shard::{Shard, expect_sequence};
 use crate::runtime::Resources;
 use crate::runtime::output::Output;
-use crate::runtime::pipeline::Pipeline;
 use crate::runtime::report::{Outcome, Plan, fields};
 use crate::{Error, Result};
 use serde_json::json;
@@ -27,30 +26,15 @@ pub use table::Format;
 /// What [`sums`] takes.
 pub fn plan(index: &PartitionSet, resources: &Resources) -> Result<Plan> {
     expect_sequence(&index.params).at(&index.name)?;
-    let (mut largest, mut shards) = (0, 0);
-    for partition in &index.partitions {
-        for shard in partition.shards_in(partition.prefix) {
-            (largest, shards) = (largest.max(partition.shard_size(shard)?.1), shards + 1);
-        }
-        partition.section().release();
-    }
     // With counts nearly every k-mer may have a row of its own, and each row takes a place in a hash table.
-    let thread = Sums::bytes(index.samples.len()) + largest * if index.params.layout.counts { 2 } else { 1 };
-    Ok(Resources { threads: resources.threads.min(shards).max(1), ..resources.clone() }.streaming_plan(0, thread))
+    let table = |shard_bytes| if index.params.layout.counts { shard_bytes } else { 0 };
+    shardwise::plan(index, |shard_bytes| Sums::bytes(index.samples.len()) + table(shard_bytes), resources)
 }
 
 /// The sums over some partitions of an index.
 pub fn sums(partitions: &[Partition], samples: usize, plan: Plan, resources: &Resources) -> Result<Sums> {
-    let progress = resources.progress("distance", Some(partitions.iter().map(Partition::kmers).sum()));
-    let mut shards = Partition::all_shards(partitions);
-    let parts = Pipeline { threads: resources.admit(plan)?.threads, backlog: 1 << 20 }.run(
-        || Ok(shards.next()),
-        || Sums::new(samples),
-        |sums, (partition, shard), _| {
-            partition.with_shard(shard, |shard| sums.add_shard(shard).map(|()| progress.advance(shard.kmers.into())))
-        },
-        |_: Vec<u8>| Ok(()),
-    )?;
+    let add = |sums: &mut Sums, _: &Partition, shard: &Shard<'_>| sums.add_shard(shard);
+    let parts = shardwise::fold(partitions, ("distance", plan), || Sums::new(samples), add, resources)?;
     let total = parts.into_iter().reduce(|mut total, part| {
         total.add(&part);
         total

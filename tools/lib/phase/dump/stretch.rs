@@ -15,10 +15,12 @@ use crate::kmer::word::{Bases, with_word};
 use crate::phase::blockwise;
 use crate::phase::count::Counter;
 use crate::phase::derep::Binned;
+use crate::phase::shardwise::{self, EmitText};
 use crate::runtime::Resources;
 use crate::runtime::memory::MIB;
 use crate::runtime::pipeline::Pipeline;
 use crate::runtime::report::Plan;
+use std::iter::repeat_n;
 
 /// Text is handed on in pieces of about this size.
 const TEXT_BYTES: usize = 256 << 10;
@@ -26,8 +28,6 @@ const TEXT_BYTES: usize = 256 << 10;
 pub const THREAD_BYTES: u64 = 12 * MIB;
 /// A long unitig is given in parts of this many k-mers.
 const STRETCH_KMERS: usize = 1 << 12;
-
-pub type EmitText<'a> = dyn FnMut(Vec<u8>) -> Result<()> + 'a;
 
 pub struct Stretch<'a> {
     pub letters: &'a [u8],
@@ -87,7 +87,7 @@ impl<V: Visitor> Thread<V> {
                 unitigs.spell(start..start + kmers + overlap, &mut self.letters);
                 while self.values.len() < kmers {
                     let (count, same) = counts.take((kmers - self.values.len()) as u64);
-                    self.values.extend(std::iter::repeat_n(count, same as usize));
+                    self.values.extend(repeat_n(count, same as usize));
                 }
                 self.visit(None, emit)?;
             }
@@ -134,24 +134,17 @@ pub fn of_index<V: Visitor>(
     resources: &Resources,
 ) -> Result<(Vec<V>, Plan)> {
     let (plan, scheme) = (resources.admit(resources.streaming_plan(0, THREAD_BYTES))?, index.params.scheme);
-    let progress = resources.progress("dump", Some(index.kmers()));
-    let mut shards = Partition::all_shards(&index.partitions);
-    let threads = Pipeline { threads: plan.threads, backlog: (plan.threads as u64 - 1) * THREAD_BYTES * 3 / 4 }.run(
-        || Ok(shards.next()),
-        || Thread::new(visitor),
-        |thread, (partition, shard), emit| {
-            partition.with_shard(shard, |shard| {
-                progress.advance(shard.kmers.into());
-                with_word!(scheme.k(), W => shard.for_each::<W>(|piece, number| {
-                    piece.bases.spell(piece.span.bases(scheme), &mut thread.letters);
-                    shard.runs(number, piece.span.kmers, |id, _, kmers| thread.values.extend(std::iter::repeat_n(id, kmers as usize)));
-                    thread.visit(Some(shard), emit)
-                }))
-            })?;
-            thread.flush(emit)
-        },
-        sink,
-    )?;
+    let pipeline = Pipeline { threads: plan.threads, backlog: (plan.threads as u64 - 1) * THREAD_BYTES * 3 / 4 };
+    let work = |thread: &mut Thread<V>, _: &Partition, shard: &Shard<'_>, emit: &mut EmitText<'_>| {
+        with_word!(scheme.k(), W => shard.for_each::<W>(|piece, number| {
+            piece.bases.spell(piece.span.bases(scheme), &mut thread.letters);
+            shard.runs(number, piece.span.kmers, |id, _, kmers| thread.values.extend(repeat_n(id, kmers as usize)));
+            thread.visit(Some(shard), emit)
+        }))?;
+        thread.flush(emit)
+    };
+    let threads =
+        shardwise::run(&index.partitions, ("dump", pipeline), || Thread::new(visitor), work, sink, resources)?;
     Ok((threads.into_iter().map(|thread| thread.visitor).collect(), plan))
 }
 

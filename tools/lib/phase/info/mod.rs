@@ -1,167 +1,153 @@
 //! Info: checks a file, and describes it.
 
+mod facts;
 mod verify;
 
+use super::{Job, blockwise};
 use crate::Result;
 use crate::error::Context;
-use crate::format::reader::Sections;
+use crate::format::reader::{PASSING_BYTES, Sections};
 use crate::format::roster::Roster;
 use crate::format::source::Source;
-use crate::format::{Header, Item, Phase, VERSION};
-use crate::index::manifest::Manifest;
+use crate::format::{Header, Item, Phase};
 use crate::index::set::PartitionSet;
 use crate::runtime::Resources;
+use crate::runtime::output::Output;
 use crate::runtime::pipeline::Pipeline;
+use crate::runtime::report::{Outcome, Plan, fields};
+use facts::{Survey, as_text};
 use serde_json::{Map, Value, json};
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Checks {
     /// Decode every record, and look up every k-mer of an index.
     pub verify: bool,
-    /// Refuse a missing partition.
+    /// Take the files together, and refuse a missing partition.
     pub whole: bool,
 }
 
-/// What a pass over the sections finds.
-#[derive(Default)]
-struct Survey {
-    /// The k-mers of each section, with its partition.
-    kmers: Vec<(Option<u32>, u64)>,
-    manifest: Option<Manifest>,
-    layers: usize,
+pub struct Info {
+    /// Each is described on its own, under its name.
+    groups: Vec<(String, Vec<Source>)>,
+    checks: Checks,
+    json: bool,
+    output: Option<PathBuf>,
 }
 
-impl Survey {
-    fn note(&mut self, item: &Item, header: &Header) -> Result<()> {
-        match item {
-            Item::Begin(header) => self.kmers.push((header.partition, 0)),
-            Item::Block(block) if header.phase == Phase::Mphf && block.label.key == 0 => {
-                let manifest: Manifest = serde_json::from_slice(&block.payload).map_err(crate::format::damaged)?;
-                self.layers = self.layers.max(manifest.layers.len());
-                self.manifest.get_or_insert_with(|| manifest.clone()).expect_same_samples(&manifest, header)?;
-            }
-            Item::Block(block) => {
-                self.kmers.last_mut().into_iter().for_each(|last| last.1 = last.1.saturating_add(block.label.kmers))
-            }
-            Item::End { .. } => {}
-        }
-        Ok(())
+impl Info {
+    pub fn new(paths: &[PathBuf], checks: Checks, json: bool, output: Option<PathBuf>) -> Result<Self> {
+        let groups: Vec<_> = if checks.whole || paths.is_empty() { vec![paths] } else { paths.chunks(1).collect() };
+        let resolve = |group| Source::resolve(group, None).map(|sources| (Source::name_for(group, &sources), sources));
+        Ok(Self { groups: groups.into_iter().map(resolve).collect::<Result<_>>()?, checks, json, output })
     }
 }
 
-/// Describes each path on its own, or with [`Checks::whole`] all together.
-pub fn write(paths: &[PathBuf], checks: Checks, json: bool, out: &mut dyn Write, resources: &Resources) -> Result<()> {
-    let groups: Vec<_> = if checks.whole || paths.is_empty() { vec![paths] } else { paths.chunks(1).collect() };
-    for (number, group) in groups.into_iter().enumerate() {
-        let sources = Source::resolve(group, None)?;
-        let facts = describe(&Source::name_for(group, &sources), sources, checks, resources)?;
-        match json {
-            true => writeln!(out, "{}", Value::Object(facts))?,
-            false => write!(out, "{}{}", if number > 0 { "\n" } else { "" }, as_text(&facts))?,
-        }
+impl Job for Info {
+    fn inputs(&self) -> Vec<&Path> {
+        self.groups.iter().flat_map(|(_, sources)| Source::paths(sources)).collect()
     }
-    Ok(())
+
+    fn outputs(&self) -> Vec<PathBuf> {
+        vec![self.output.clone().unwrap_or_else(|| "-".into())]
+    }
+
+    fn plan(&self, resources: &Resources) -> Result<Plan> {
+        self.groups.iter().try_fold(Plan::default(), |plan, (name, sources)| {
+            let mut check = Check::open(name, sources.clone(), self.checks.verify, resources)?;
+            check.input.skim()?;
+            let index = check.index(resources)?.map(|index| verify::plan(&index, resources)).transpose()?;
+            Ok(plan.then(reading_plan(&check.input, check.decodes, resources)).then(index.unwrap_or_default()))
+        })
+    }
+
+    fn run(&self, resources: &Resources) -> Result<Outcome> {
+        let (mut out, mut plan, mut bytes) = (Output::create(self.output.as_deref())?, Plan::default(), 0);
+        for (number, (name, sources)) in self.groups.iter().enumerate() {
+            let (facts, own) = describe(name, sources.clone(), self.checks, resources)?;
+            (plan, bytes) = (plan.then(own), bytes + facts["bytes"].as_u64().unwrap_or(0));
+            match self.json {
+                true => writeln!(out, "{}", Value::Object(facts))?,
+                false => write!(out, "{}{}", if number > 0 { "\n" } else { "" }, as_text(&facts))?,
+            }
+        }
+        out.commit()?;
+        let output = fields(json!({ "descriptions": self.groups.len() }));
+        Ok(Outcome { input: fields(json!({ "bytes": bytes })), output, plan, ..Outcome::default() })
+    }
 }
 
-/// Describes sources that belong together. Every checksum is checked.
+/// The reading of sources that belong together.
+struct Check<'a> {
+    name: &'a str,
+    header: Header,
+    input: Sections,
+    /// Whether each block is decoded as it is read.
+    decodes: bool,
+    /// The sources of an index that is to be verified afterwards.
+    index: Option<Vec<Source>>,
+}
+
+impl<'a> Check<'a> {
+    fn open(name: &'a str, mut sources: Vec<Source>, verify: bool, resources: &Resources) -> Result<Self> {
+        let header = sources[0].peek()?;
+        let (decodes, looks_up) = (verify && header.phase <= Phase::Unitig, verify && header.phase == Phase::Mphf);
+        if looks_up {
+            sources.iter_mut().try_for_each(|source| source.make_seekable(&resources.tmp_dir))?;
+        }
+        let mut input = Sections::open(&sources, Roster::default(), "check", resources);
+        if !decodes {
+            input.wanted = |phase, label| phase == Phase::Mphf && label.key == 0;
+        }
+        Ok(Self { name, header, input, decodes, index: looks_up.then_some(sources) })
+    }
+
+    fn index(&mut self, resources: &Resources) -> Result<Option<PartitionSet>> {
+        let open = |sources| PartitionSet::from_sources(self.name.to_owned(), sources, false, &resources.tmp_dir);
+        self.index.take().map(open).transpose()
+    }
+}
+
+fn reading_plan(input: &Sections, decodes: bool, resources: &Resources) -> Plan {
+    if decodes {
+        return blockwise::plan(input, 0, 2, resources);
+    }
+    // A manifest takes several times its text once it is parsed.
+    let bytes = PASSING_BYTES + 16 * input.largest.payload_bytes;
+    Plan::new(1, bytes, bytes)
+}
+
+/// Describes sources that belong together, and says what that took. Every checksum is checked.
 pub fn describe(
     name: &str,
-    mut sources: Vec<Source>,
+    sources: Vec<Source>,
     checks: Checks,
     resources: &Resources,
-) -> Result<Map<String, Value>> {
-    let header = sources[0].peek()?;
-    if checks.verify && header.phase == Phase::Mphf {
-        sources.iter_mut().try_for_each(|source| source.make_seekable(&resources.tmp_dir))?;
-    }
-    let (mut input, mut survey) = (Sections::open(&sources, Roster::default(), "check", resources), Survey::default());
+) -> Result<(Map<String, Value>, Plan)> {
+    let (mut check, mut survey) = (Check::open(name, sources, checks.verify, resources)?, Survey::default());
+    let (input, decodes) = (&mut check.input, check.decodes);
+    let threads = reading_plan(input, decodes, resources).threads;
     let source = || loop {
         let (Some(item), Some(header)) = (input.item()?, input.header()) else { return Ok(None) };
+        blockwise::admit(input, |input| reading_plan(input, decodes, resources), resources)?;
         survey.note(&item, &header).at(input.name())?;
-        if let (Item::Block(block), true) = (item, checks.verify) {
+        if let (Item::Block(block), true) = (item, decodes) {
             return Ok(Some((block, header, input.name())));
         }
     };
-    let check = |_: &mut (), (block, header, file): (_, _, String), _: &mut dyn FnMut(Vec<u8>) -> _| {
+    let decode = |_: &mut (), (block, header, file): (_, _, String), _: &mut dyn FnMut(Vec<u8>) -> _| {
         verify::block(&block, &header).at(file)
     };
-    Pipeline { threads: if checks.verify { resources.threads } else { 1 }, backlog: 1 << 20 }.run(
-        source,
-        || (),
-        check,
-        |_| Ok(()),
-    )?;
+    Pipeline { threads, backlog: 1 << 20 }.run(source, || (), decode, |_| Ok(()))?;
     if checks.whole {
         input.roster.expect_whole().at(name)?;
     }
-    if checks.verify && header.phase == Phase::Mphf {
-        verify::index(&PartitionSet::from_sources(name.to_owned(), sources, false, &resources.tmp_dir)?, resources)?;
+    let mut plan = reading_plan(input, decodes, resources);
+    if let Some(index) = check.index(resources)? {
+        plan = plan.then(verify::index(&index, resources)?);
     }
-
-    let (params, partitions, kmers) = (header.params, input.roster.partitions(), input.totals.kmers);
-    let mut facts = Map::new();
-    let mut add = |name: &str, value: Value| facts.insert(name.to_owned(), value);
-    add("file", json!(name));
-    add("phase", json!(header.phase.name()));
-    add("contents", json!(header.phase.contents()));
-    add("format_version", json!(VERSION));
-    params.describe(header.phase).into_iter().for_each(|(name, value)| drop(add(&name, value)));
-    if header.phase != Phase::Fm {
-        add("dataset", json!(format!("{:016x}", input.roster.dataset()?)));
-        add("whole", json!(partitions.len() == 1 << params.partition_bits));
-        add("partitions", json!(partitions));
-    }
-    add("bytes", json!(input.bytes));
-    match header.phase {
-        Phase::Unitig => add("unitigs", json!(input.totals.records)),
-        phase if phase < Phase::Unitig => add("superkmers", json!(input.totals.records)),
-        _ => None,
-    };
-    if header.phase <= Phase::Mphf {
-        add("kmers", json!(kmers));
-    }
-    if (Phase::Derep..=Phase::Mphf).contains(&header.phase) {
-        survey.kmers.sort_unstable();
-        add("partition_kmers", survey.kmers.iter().map(|(_, kmers)| json!(kmers)).collect());
-    }
-    if let Some(manifest) = survey.manifest {
-        add("bits_per_kmer", json!((kmers > 0).then(|| (800.0 * input.bytes as f64 / kmers as f64).round() / 100.0)));
-        add("layers", json!(survey.layers));
-        add("samples", json!(manifest.samples.iter().filter(|name| !name.is_empty()).collect::<Vec<_>>()));
-        add("false_positive_rate", json!(params.layout.false_positive_rate()));
-    }
-    add("verified", json!(checks.verify));
-    Ok(facts)
-}
-
-/// A description as lines for a person.
-fn as_text(facts: &Map<String, Value>) -> String {
-    let numbers = |values: &[Value]| values.iter().filter_map(Value::as_u64).collect::<Vec<_>>();
-    let line = |(name, value): (&String, &Value)| {
-        let text = match (name.as_str(), value) {
-            ("partitions", Value::Array(values)) => {
-                let span = |run: &[u64]| {
-                    if run.len() == 1 { run[0].to_string() } else { format!("{}-{}", run[0], run[run.len() - 1]) }
-                };
-                numbers(values).chunk_by(|a, b| a + 1 == *b).map(span).collect::<Vec<_>>().join(",")
-            }
-            ("partition_kmers", Value::Array(values)) => {
-                let kmers = numbers(values);
-                format!("{} to {}", kmers.iter().min().unwrap_or(&0), kmers.iter().max().unwrap_or(&0))
-            }
-            ("samples", Value::Array(values)) if values.is_empty() => "1, unnamed".to_owned(),
-            (_, Value::Array(values)) => {
-                values.iter().map(|value| value.as_str().unwrap_or_default()).collect::<Vec<_>>().join(", ")
-            }
-            ("count_bits", Value::Null) => "auto".to_owned(),
-            (_, Value::Null) => "none".to_owned(),
-            (_, Value::Bool(flag)) => if *flag { "yes" } else { "no" }.to_owned(),
-            (_, Value::String(text)) => text.clone(),
-            _ => value.to_string(),
-        };
-        format!("{:<20} {}\n", name.replace('_', " "), text.replace(char::is_control, "?"))
-    };
-    facts.iter().map(line).collect()
+    let mut facts = survey.facts(name, check.header, &check.input)?;
+    facts.insert("verified".to_owned(), json!(checks.verify));
+    Ok((facts, plan))
 }

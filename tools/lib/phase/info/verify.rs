@@ -11,8 +11,9 @@ use crate::index::shard::Shard;
 use crate::kmer::minimizer::lone_kmer;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
+use crate::phase::shardwise;
 use crate::runtime::Resources;
-use crate::runtime::pipeline::Pipeline;
+use crate::runtime::report::Plan;
 
 fn ensure(holds: bool, fault: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(damaged(fault)) }
@@ -41,21 +42,21 @@ pub fn block(block: &Block, header: &Header) -> Result<()> {
     }
 }
 
-pub fn index(index: &PartitionSet, resources: &Resources) -> Result<()> {
-    let mut shards = Partition::all_shards(&index.partitions);
-    let checked = Pipeline { threads: resources.threads, backlog: 1 << 20 }.run(
-        || Ok(shards.next()),
-        || 0,
-        |kmers, (partition, shard), _| {
-            partition.with_shard(shard, |shard| {
-                *kmers += u64::from(shard.kmers);
-                with_word!(index.params.scheme.k(), W => check_shard::<W>(shard, index)).at(partition.section().place())
-            })
-        },
-        |_: Vec<u8>| Ok(()),
-    )?;
+/// What [`index`] takes.
+pub fn plan(index: &PartitionSet, resources: &Resources) -> Result<Plan> {
+    shardwise::plan(index, |_| 0, resources)
+}
+
+pub fn index(index: &PartitionSet, resources: &Resources) -> Result<Plan> {
+    let plan = plan(index, resources)?;
+    let check = |kmers: &mut u64, partition: &Partition, shard: &Shard<'_>| {
+        *kmers += u64::from(shard.kmers);
+        with_word!(index.params.scheme.k(), W => check_shard::<W>(shard, index)).at(partition.section().place())
+    };
+    let checked = shardwise::fold(&index.partitions, ("verify", plan), || 0, check, resources)?;
     ensure(checked.iter().sum::<u64>() == index.kmers(), "the layers' totals are not those of their blocks")
-        .at(&index.name)
+        .at(&index.name)?;
+    Ok(plan)
 }
 
 fn check_shard<W: Word>(shard: &Shard<'_>, index: &PartitionSet) -> Result<()> {

@@ -7,8 +7,7 @@ use crate::index::finder::Match;
 use crate::index::scanner::{Found, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::{Shard, Values};
-use crate::kmer::simd::prefetch;
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::{prefetch, with_bit_instructions};
 use std::ops::Range;
 
 /// The tallies of the records that have k-mers in the part.
@@ -81,12 +80,11 @@ impl Part {
 impl<'a> Tallier<'a> {
     #[inline(always)]
     fn add(&mut self, hits: &[Match<'a>]) {
-        self.owners.clear();
-        self.owners.extend(hits.iter().map(|hit| {
-            let record = self.records[(hit.origin() - self.start) >> self.shift];
-            prefetch(&self.tallies, record as usize);
-            record
-        }));
+        self.owners.resize(hits.len(), 0);
+        for (hit, record) in hits.iter().zip(&mut self.owners) {
+            *record = self.records[(hit.origin() - self.start) >> self.shift];
+            prefetch(&self.tallies, *record as usize);
+        }
         for (&Match { shard, kmers, number, .. }, &record) in hits.iter().zip(&self.owners) {
             let tally = &mut self.tallies[record as usize];
             tally.hits += u64::from(kmers);

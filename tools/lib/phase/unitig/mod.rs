@@ -7,19 +7,12 @@ mod filter;
 mod graph;
 mod paths;
 
-use super::Step;
-use super::partitionwise::{Batch, Driver, Site, Work};
+use super::partitionwise::{Batch, Site, WholeStep, Work};
 use crate::format::block::Totals;
-use crate::format::reader::Sections;
-use crate::format::roster::Roster;
-use crate::format::source::Source;
 use crate::format::store::{Store, Stored};
-use crate::format::{Block, Header, Phase, Sink};
+use crate::format::{Block, Header, Phase};
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
-use crate::runtime::Resources;
-use crate::runtime::output::Output;
-use crate::runtime::report::Plan;
 use crate::{Error, Result};
 use graph::{Graph, Meeting};
 
@@ -87,24 +80,7 @@ impl Work<Vec<Stored>> for Unitig {
     }
 }
 
-impl Step for Unitig {
-    const PHASE: Phase = Phase::Unitig;
-
-    fn open(&self, sources: &[Source], resources: &Resources) -> Sections {
-        Sections::open(sources, Roster::of(Phase::Compact), "unitig", resources)
-    }
-
-    fn plan(&self, input: &mut Sections, resources: &Resources) -> Result<Plan> {
-        Driver::new(resources).run_sections(input, self, None)
-    }
-
-    fn run(
-        &self,
-        input: &mut Sections,
-        sink: &mut Sink<'_>,
-        _: Option<&mut Output>,
-        resources: &Resources,
-    ) -> Result<Plan> {
-        Driver::new(resources).run_sections(input, self, Some(sink))
-    }
+impl WholeStep for Unitig {
+    const READS: Phase = Phase::Compact;
+    const WRITES: Phase = Phase::Unitig;
 }

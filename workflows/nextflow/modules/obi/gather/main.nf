@@ -1,4 +1,4 @@
-include { quote; stem; versions } from '../command'
+include { quote; resources; stem; versions } from '../command'
 
 process OBI_GATHER {
     tag "${stem(meta)}"
@@ -16,7 +16,7 @@ process OBI_GATHER {
     def prefix = quote(task.ext.prefix ?: stem(meta))
     """
     cat ${quote(partitions)} > ${prefix}.obi
-    obi-info --threads ${task.cpus} --whole --verify ${args} ./${prefix}.obi
+    obi-info ${resources(task, 1)} --whole --verify ${args} ./${prefix}.obi
     ${versions(task, 'obi-info')}
     """
 

@@ -1,4 +1,4 @@
-include { quote; stem; versions } from '../command'
+include { quote; resources; stem; versions } from '../command'
 
 process OBI_INFO {
     tag "${stem(meta)}"
@@ -15,7 +15,7 @@ process OBI_INFO {
     def args = task.ext.args ?: ''
     def prefix = quote(task.ext.prefix ?: stem(meta))
     """
-    obi-info --threads ${task.cpus} --json ${args} --output=${prefix}.info.json ${quote(files)}
+    obi-info ${resources(task, 1)} --json ${args} --output=${prefix}.info.json ${quote(files)}
     ${versions(task, 'obi-info')}
     """
 
