@@ -1,7 +1,6 @@
 """The memory contract at full size."""
 
 import json
-import sys
 
 from building import BUILD_READS, READS
 from measure import MIB, Bench
@@ -43,18 +42,22 @@ def budget(bench: Bench) -> None:
 
 
 def plan_ratios(bench: Bench, job: str, commands: list[str]) -> None:
-    ratios = {}
+    peaks = []
     for command in commands:
-        if command.startswith(("obi-scatter", "obi-build")):
+        if command.startswith("obi-scatter"):
             bench.sh(command)
             continue
-        predicted = json.loads(bench.sh(f"{command} -t 2 --plan"))["peak_bytes"] / MIB
-        ratios[len(ratios), command] = predicted / bench.once(f"{command} -t 2").peak_mib
-    for (_, command), ratio in ratios.items():
-        print(f"{ratio:.2f}: {command}", file=sys.stderr)
-    least, most = min(ratios.values()), max(ratios.values())
-    job = f"`--plan` over the real peak, {len(ratios)} runs of {job}"
-    bench.row(job, f"{least:.2f} to {most:.2f}", "", "", "1 to 1.3", least >= 1 and most <= 1.3)
+        for run in (f"{command} -t {threads}" for threads in (1, 2)):
+            peaks.append((json.loads(bench.sh(f"{run} --plan"))["peak_bytes"] / MIB, bench.once(run).peak_mib))
+    ratios = [planned / real for planned, real in peaks]
+    excess = max((planned - real for planned, real in peaks if planned > 1.3 * real), default=0)
+    bench.row(
+        f"`--plan` over the real peak, {len(peaks)} runs of {job}",
+        f"{min(ratios):.2f} to {max(ratios):.2f}",
+        figure=f"past 1.3, at most {excess:.1f} MiB over" if excess else "",
+        target="1 to 1.3",
+        met=min(ratios) >= 1 and not excess,
+    )
 
 
 def plans(bench: Bench) -> None:

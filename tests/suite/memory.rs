@@ -55,6 +55,18 @@ fn a_plan_is_never_below_the_peak_and_its_least_budget_gives_the_same_bytes() {
 }
 
 #[test]
+fn a_plan_holds_when_a_large_partition_follows_small_ones() {
+    let (dir, mut rng) = (Dir::new(), Rng::with_seed(82));
+    dir.write("in.fa", fasta(&[vec![random(&mut rng, 5_000_000)], one_minimizer(&mut rng, 12_000)].concat()));
+    dir.run("obi-build in.fa -p 4 --until compact -o cmp");
+    for (step, file) in &STEPS[3..] {
+        dir.run(&format!("{step} -t 1 -o {file} --report report.json"));
+        let memory = &dir.json("report.json")["memory"];
+        assert!(memory["measured_bytes"].as_u64() <= memory["predicted_bytes"].as_u64(), "{step}: {memory}");
+    }
+}
+
+#[test]
 fn a_refusal_names_a_budget_and_a_p_that_work() {
     let dir = Dir::new();
     big_reads(&dir);
@@ -108,7 +120,16 @@ fn the_tools_on_indexes_keep_to_their_plans() {
         "obi-select -i all.obi --min-in 2 -o out",
         "obi-distance -i all.obi -o out",
         "obi-dump all.obi -o /dev/null",
+        "obi-info --verify all.obi",
+        // A file that was written in large pieces may be cached, and mapped, in large pieces.
+        "dd if=flat.obi of=copy.obi bs=64M status=none; obi-info --verify copy.obi",
+        "obi-distance -i copy.obi -o out",
+        "obi-select -i copy.obi --max-in 1 -o out",
+        "obi-scatter in.fa -o skm; obi-info --verify skm",
+        "obi-fmindex in.fa -o fmi; obi-info fmi",
     ] {
+        let (before, command) = command.split_once("; ").unwrap_or((":", command));
+        dir.run(before);
         let plan = dir.run_json(&format!("{command} -t 2 --plan"));
         assert!(within(&dir, command, 1024 * MIB).1 <= plan["peak_bytes"].as_u64().unwrap(), "{command}: {plan}");
         within(&dir, command, plan["least_budget_bytes"].as_u64().unwrap());

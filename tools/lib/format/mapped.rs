@@ -15,6 +15,11 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
+/// The system may cache a file in pieces of this size, and then maps the whole of each piece that is touched.
+const CACHED_BYTES: usize = 2 << 20;
+/// So this much may be resident beside the blocks that a thread is reading.
+pub const MAPPED_AROUND_BYTES: u64 = 2 * CACHED_BYTES as u64;
+
 struct Mapping {
     map: Mmap,
     name: String,
@@ -160,8 +165,8 @@ impl Section {
     /// Lets go of the section's resident pages. They come back from the file if they are read again.
     pub fn release(&self) {
         // The system maps the neighbours of a page that is touched, so those go too.
-        let start = self.start.saturating_sub(2 << 20);
-        let end = (self.start + self.trailer.section_bytes as usize + (2 << 20)).min(self.file.map.len());
+        let start = self.start.saturating_sub(CACHED_BYTES);
+        let end = (self.start + self.trailer.section_bytes as usize + CACHED_BYTES).min(self.file.map.len());
         // SAFETY: the map is shared and read-only, so dropping its pages changes nothing that a reader sees.
         let _ = unsafe { self.file.map.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, start, end - start) };
     }

@@ -183,6 +183,17 @@ impl Sections {
         }
     }
 
+    /// The next block, whatever section it is in.
+    pub fn block(&mut self) -> Result<Option<Block>> {
+        loop {
+            match self.item()? {
+                Some(Item::Block(block)) => return Ok(Some(block)),
+                Some(_) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
     /// The header that opens the input. The next item is what follows it.
     pub fn first(&mut self) -> Result<Header> {
         self.item()?;

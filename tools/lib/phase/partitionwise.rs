@@ -40,6 +40,8 @@ pub struct Site<'a, 'b> {
     pub held: u64,
     /// The part of the input that came back from disk.
     loaded: u64,
+    /// A job that needs more than this outgrows the holes that the job before left in the heap, so they are given back.
+    outgrows: u64,
     pub spread: Spread,
     /// The threads that work on this partition.
     pub threads: usize,
@@ -52,7 +54,12 @@ impl Site<'_, '_> {
     pub fn require(&mut self, bytes: u64) -> Result<()> {
         // Each thread's heap keeps some of what it frees, up to the allocator's threshold for giving it back.
         let retained = (bytes / 5).min(self.threads as u64 * 2 * MIB);
-        self.lease.require(with_slack(self.held + bytes) + retained)
+        let need = with_slack(self.held + bytes) + retained;
+        if need > self.outgrows {
+            self.outgrows = u64::MAX;
+            memory::release_freed();
+        }
+        self.lease.require(need)
     }
 
     /// The blocks of a partition, read back if they were on disk.
@@ -185,10 +192,10 @@ impl<'a> Driver<'a> {
         let needs = Pipeline { threads: workers, backlog }.run(
             || lock(&source)(),
             Vec::new,
-            |needs, batch: Batch<T>, emit| {
-                let mut loaded = 0;
+            |needs: &mut Vec<(u64, u64)>, batch: Batch<T>, emit| {
+                let (mut loaded, outgrows) = (0, needs.last().map_or(u64::MAX, |(work, _)| work + work / 8));
                 let done = gate.admit(|lease| {
-                    let mut site = Site { lease, held: 0, loaded: 0, spread, threads, sizing };
+                    let mut site = Site { lease, held: 0, loaded: 0, outgrows, spread, threads, sizing };
                     let blocks = work.run(&batch, &self.store, &mut site)?;
                     loaded = site.loaded;
                     blocks.into_iter().map(|block| self.store.keep(block)).collect::<Result<Vec<_>>>()

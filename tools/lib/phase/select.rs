@@ -5,6 +5,7 @@ use super::regroup::{Gathered, RowId, derived_dataset};
 use super::{Job, written};
 use crate::error::Context;
 use crate::format::block::Totals;
+use crate::format::mapped::MAPPED_AROUND_BYTES;
 use crate::format::store::Store;
 use crate::format::writer::{Destination, Target};
 use crate::format::{Block, Header, Phase, Sink};
@@ -148,7 +149,7 @@ impl Select {
         let (mut chosen, scheme) = (Gathered::<W>::default(), header.params.scheme);
         for shard in partition.shards_in(partition.prefix) {
             let (kmers, bytes) = partition.shard_size(shard)?;
-            chosen.require(8 * kmers + bytes, site)?;
+            chosen.require(8 * kmers + bytes + MAPPED_AROUND_BYTES, site)?;
             partition.with_shard(shard, |shard| {
                 let mut verdicts = foldhash::HashMap::<u64, Option<RowId>>::default();
                 shard.for_each::<W>(|piece, number| {

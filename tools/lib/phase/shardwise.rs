@@ -1,6 +1,7 @@
 //! Drives the tools that go through an index once: each shard is a job, and is let go of afterwards.
 
 use crate::Result;
+use crate::format::mapped::MAPPED_AROUND_BYTES;
 use crate::index::partition::Partition;
 use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
@@ -11,17 +12,20 @@ use crate::runtime::report::Plan;
 /// Takes a piece of text, which reaches the output in the order of the shards.
 pub type EmitText<'a> = dyn FnMut(Vec<u8>) -> Result<()> + 'a;
 
+/// The bytes of the largest shard. Nothing stays resident from finding it.
+pub fn largest_shard(index: &PartitionSet) -> Result<u64> {
+    Partition::all_shards(&index.partitions).try_fold(0, |largest, (partition, shard)| {
+        let (_, bytes) = partition.shard_size(shard)?;
+        partition.section().release();
+        Ok(bytes.max(largest))
+    })
+}
+
 /// `thread_bytes` gives what a thread takes beside its shard, from the bytes of the largest one.
 pub fn plan(index: &PartitionSet, thread_bytes: impl Fn(u64) -> u64, resources: &Resources) -> Result<Plan> {
-    let (mut largest, mut shards) = (0, 0);
-    for partition in &index.partitions {
-        for shard in partition.shards_in(partition.prefix) {
-            (largest, shards) = (largest.max(partition.shard_size(shard)?.1), shards + 1);
-        }
-        partition.section().release();
-    }
+    let (largest, shards) = (largest_shard(index)?, Partition::all_shards(&index.partitions).count());
     let resources = Resources { threads: resources.threads.min(shards).max(1), ..resources.clone() };
-    Ok(resources.streaming_plan(0, largest + thread_bytes(largest)))
+    Ok(resources.streaming_plan(0, largest + MAPPED_AROUND_BYTES + thread_bytes(largest)))
 }
 
 /// Runs `work` on every shard of `partitions`, under a progress bar with this label. Returns the threads' states.

@@ -14,7 +14,7 @@ use crate::format::block::Totals;
 use crate::format::reader::Sections;
 use crate::format::roster::Roster;
 use crate::format::source::Source;
-use crate::format::{Block, Emit, Header, Item, Params, Phase, Sink};
+use crate::format::{Block, Emit, Header, Params, Phase, Sink};
 use crate::kmer::route::{Prefix, Route};
 use crate::kmer::spectrum::Spectrum;
 use crate::kmer::word::with_word;
@@ -32,6 +32,10 @@ pub use sections::Sectioner;
 const BACKLOG_BYTES: u64 = MIB;
 /// Below this a thread would spend its time on temporary files.
 const LEAST_THREAD_BYTES: u64 = 3 * MIB;
+/// Filing blocks in fresh memory takes about twice as long as reading them, so this many threads keep up with the input.
+const FILING_THREADS: usize = 3;
+/// What such a thread reads in one turn.
+const FILING_BYTES: u64 = 128 << 10;
 
 /// How much of a whole input is kept in memory: half of what the smallest tables leave. The rest is for larger ones,
 /// and for the other tools of a pipe.
@@ -78,7 +82,21 @@ impl Binned {
     /// Reads all of `input`.
     pub fn read(input: &mut Sections, resources: &Resources) -> Result<Self> {
         let bins = Bins::new(BIN_BITS, spool_bytes(resources), &resources.tmp_dir);
-        let params = read_blocks(input, |bin, block| bins.push(bin, block.label, &block.payload))?;
+        let params = input.first()?.params;
+        let threads = resources.threads.min(FILING_THREADS).min(1 + (spool_bytes(resources) / (32 * MIB)) as usize);
+        let some_blocks = || {
+            let (mut blocks, start) = (Vec::new(), input.bytes);
+            while input.bytes - start < FILING_BYTES
+                && let Some(block) = input.block()?
+            {
+                blocks.push(block);
+            }
+            Ok(Some(blocks).filter(|blocks| !blocks.is_empty()))
+        };
+        let file = |(): &mut (), blocks: Vec<Block>, _: &mut Emit<'_>| {
+            blocks.iter().try_for_each(|block| bins.push(bin_of(block), block.label, &block.payload))
+        };
+        Pipeline { threads, backlog: MIB }.run(some_blocks, || (), file, |_| Ok(()))?;
         Ok(Self { bins, params, dataset: input.roster.dataset()?, partitions: input.roster.partitions() })
     }
 
@@ -187,23 +205,16 @@ impl Binned {
 
 type Worker<'a> = dyn FnMut(usize, &mut Emit<'_>) -> Result<()> + Send + 'a;
 
-fn read_blocks(input: &mut Sections, mut each: impl FnMut(usize, &Block) -> Result<()>) -> Result<Params> {
-    let params = input.first()?.params;
-    while let Some(item) = input.item()? {
-        if let Item::Block(block) = item {
-            each(Route(block.label.key).bits(0, BIN_BITS) as usize, &block)?;
-        }
-    }
-    Ok(params)
+fn bin_of(block: &Block) -> usize {
+    Route(block.label.key).bits(0, BIN_BITS) as usize
 }
 
 /// The totals of each bin, and the parameters, without keeping the records.
 pub fn census(input: &mut Sections) -> Result<(Vec<Totals>, Params)> {
-    let mut census = vec![Totals::default(); 1 << BIN_BITS];
-    let params = read_blocks(input, |bin, block| {
-        census[bin].add(Totals::from_iter([block]));
-        Ok(())
-    })?;
+    let (mut census, params) = (vec![Totals::default(); 1 << BIN_BITS], input.first()?.params);
+    while let Some(block) = input.block()? {
+        census[bin_of(&block)].add(Totals::from_iter([&block]));
+    }
     Ok((census, params))
 }
 

@@ -1,6 +1,7 @@
 //! Merges one partition: the first index's layers are kept, and the k-mers that they lack are gathered for a new one.
 
 use crate::Result;
+use crate::format::mapped::MAPPED_AROUND_BYTES;
 use crate::format::{Block, Header};
 use crate::index::finder::{BATCH, Finder};
 use crate::index::manifest::{self, Manifest};
@@ -102,7 +103,7 @@ pub fn partition<W: Word>(
                 } else {
                     union.make_room(
                         kmers >> range.bits.saturating_sub(partition.prefix.bits + partition.layer(layer).shard_bits),
-                        bytes,
+                        bytes + MAPPED_AROUND_BYTES,
                         site,
                     )?;
                     partition.with_shard((layer, index), |shard| union.add(shard, first_sample))?;

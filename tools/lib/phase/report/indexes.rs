@@ -6,6 +6,7 @@ use crate::format::Params;
 use crate::format::source::Source;
 use crate::index::set::PartitionSet;
 use crate::kmer::spectrum::Spectrum;
+use crate::phase::shardwise;
 use crate::runtime::Resources;
 
 /// One index, which may be spread over files. It is not kept mapped, as a report may have a thousand.
@@ -48,20 +49,13 @@ impl IndexFacts {
 
     fn of(set: &PartitionSet, source: &Source) -> Result<Self> {
         let stem = &Label::of(source).stem().to_owned();
-        let mut shard_bytes = 0;
-        for partition in &set.partitions {
-            for shard in partition.shards_in(partition.prefix) {
-                shard_bytes = shard_bytes.max(partition.shard_size(shard)?.1);
-            }
-            partition.section().release();
-        }
         Ok(Self {
             stem: stem.to_owned(),
             samples: set.samples.iter().map(|name| if name.is_empty() { stem } else { name }.to_owned()).collect(),
             params: set.params,
             bytes: set.bytes(),
             partitions: set.partitions.iter().map(|partition| (partition.prefix.number, partition.kmers())).collect(),
-            shard_bytes,
+            shard_bytes: shardwise::largest_shard(set)?,
             sources: vec![source.clone()],
             dataset: set.dataset,
         })
