@@ -91,9 +91,14 @@ def phases(bench: Bench) -> None:
 def threads(bench: Bench) -> None:
     bench.sh(f"cat {READS} > both.fq.gz")
     for name, files in [("`reads`", READS), ("one gzip file", "both.fq.gz")]:
-        two, one = bench.race([f"obi-build {files} --min-count 2 -t {n} -o {n}.obi" for n in (2, 1)])
+        build = f"obi-build {files} --min-count 2"
+        # Two processes share nothing but the machine, so their gain is the most that two threads could have on it.
+        apart = f"{build} -t 1 -o a.obi & {build} -t 1 -o b.obi; wait $!"
+        two, one, both = bench.race([f"{build} -t 2 -o 2.obi", f"{build} -t 1 -o 1.obi", apart])
         bench.sh("cmp 1.obi 2.obi")
         bench.faster(f"build from {name}, two threads", two, "one thread", one, 1.8)
+        gain = f"{2 * one.seconds / both.seconds:.2f}×"
+        bench.row("two one-thread builds at once", f"{both.seconds:.2f} s", f"in turn {2 * one.seconds:.2f} s", gain)
 
 
 def kernels(bench: Bench) -> None:
