@@ -110,6 +110,17 @@ impl<'a> Rows<'a> {
         prefetch(self.starts, number as usize / 32 * 8);
     }
 
+    /// The step after [`Rows::prefetch`].
+    #[inline(always)]
+    pub fn prefetch_run(&self, number: u32) {
+        self.runs.prefetch((u64::load(self.starts, number as usize / 32 * 8) >> 32) as usize);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_row(&self, id: u64) {
+        prefetch(self.table, id as usize);
+    }
+
     /// The id of k-mer `number`'s row, and how many k-mers from it on have that row, at least.
     #[inline(always)]
     pub fn run(&self, number: u32) -> (u64, u32) {

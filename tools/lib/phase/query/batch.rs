@@ -1,6 +1,6 @@
 //! A batch of records, and the tally of each against the index.
 
-use super::part::Part;
+use super::part::{Part, RowRuns};
 use crate::Result;
 use crate::index::scanner::{PAGE_KMERS, Scanner};
 use crate::index::set::PartitionSet;
@@ -99,14 +99,22 @@ impl Batch {
     }
 
     /// Tallies the records, a part of the text at a time. With `spread`, the parts of a chromosome go to all threads.
-    pub fn tally<'a>(&mut self, index: &'a PartitionSet, scanner: &mut Scanner<'a>, spread: Spread) -> Result<()> {
+    pub fn tally<'a>(
+        &mut self,
+        index: &'a PartitionSet,
+        scanner: &mut Scanner<'a>,
+        runs: &mut RowRuns<'a>,
+        spread: Spread,
+    ) -> Result<()> {
         let (sequences, length) = (&self.sequences, self.sequences.bytes.len());
         let ranges: Vec<_> =
             (0..length).step_by(PART_KMERS).map(|start| start..length.min(start + PART_KMERS)).collect();
         let parts = if ranges.len() <= 3 || spread == Spread::OneThread {
-            ranges.into_iter().map(|range| Part::new(index, sequences, range, scanner)).collect()
+            ranges.into_iter().map(|range| Part::new(index, sequences, range, scanner, runs)).collect()
         } else {
-            spread.map(ranges, |range| Part::new(index, sequences, range, &mut Scanner::new(index)))
+            spread.map(ranges, |range| {
+                Part::new(index, sequences, range, &mut Scanner::new(index), &mut RowRuns::default())
+            })
         };
         self.tallies.clear();
         self.tallies.resize(sequences.ends.len(), Tally::default());

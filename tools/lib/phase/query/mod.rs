@@ -60,6 +60,7 @@ impl Weigh for Piece {
 
 struct Thread<'a> {
     scanner: Scanner<'a>,
+    runs: part::RowRuns<'a>,
     batches: [Batch; 2],
     tally: Tally,
     sequences: u64,
@@ -125,11 +126,11 @@ impl Query {
         spread: Spread,
         emit: &mut dyn FnMut(Piece) -> Result<()>,
     ) -> Result<()> {
-        let Thread { scanner, batches, .. } = thread;
+        let Thread { scanner, runs, batches, .. } = thread;
         let batches = &mut batches[..if self.pairing == Pairing::Files { 2 } else { 1 }];
         for (batch, chunk) in batches.iter_mut().zip(&reads.chunks) {
             batch.load(chunk)?;
-            batch.tally(&self.index, scanner, spread)?;
+            batch.tally(&self.index, scanner, runs, spread)?;
             thread.sequences += batch.records() as u64;
             batch.tallies.iter().for_each(|&tally| thread.tally.add(tally));
         }
@@ -235,6 +236,7 @@ impl Job for Query {
             },
             || Thread {
                 scanner: Scanner::new(&self.index),
+                runs: part::RowRuns::default(),
                 batches: Default::default(),
                 tally: Tally::default(),
                 sequences: 0,

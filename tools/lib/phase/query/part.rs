@@ -27,7 +27,17 @@ struct RowRun<'a> {
     kmers: u32,
 }
 
-struct Tallier<'a> {
+/// The runs of a part, as they are found and by record. A thread keeps these, as fresh memory costs more than the sort.
+#[derive(Default)]
+pub struct RowRuns<'a> {
+    found: Vec<RowRun<'a>>,
+    sorted: Vec<RowRun<'a>>,
+}
+
+/// A run's row is prefetched this many runs before it is read.
+const LAG: usize = 16;
+
+struct Tallier<'a, 'r> {
     start: usize,
     /// The record of each stretch of 2^`shift` positions. A stretch is no longer than a k-mer and its line feed, so the
     /// k-mers that start in it all belong to the record that it ends in.
@@ -38,7 +48,7 @@ struct Tallier<'a> {
     tallies: Vec<Tally>,
     /// Runs with counts in an overflow table: the first k-mer's number, how many, and the record.
     overflows: Vec<(&'a Counts<'a>, u32, u32, u32)>,
-    runs: Vec<RowRun<'a>>,
+    runs: &'r mut RowRuns<'a>,
 }
 
 impl Part {
@@ -47,6 +57,7 @@ impl Part {
         sequences: &Strings,
         range: Range<usize>,
         scanner: &mut Scanner<'a>,
+        runs: &mut RowRuns<'a>,
     ) -> Result<Self> {
         let (first, last, shift) =
             (sequences.at(range.start), sequences.at(range.end - 1), (index.params.scheme.k() + 1).ilog2());
@@ -57,7 +68,8 @@ impl Part {
                 (record - first) as u32,
             );
         }
-        let (overflows, runs, tallies) = (Vec::new(), Vec::new(), vec![Tally::default(); last + 1 - first]);
+        runs.found.clear();
+        let (overflows, tallies) = (Vec::new(), vec![Tally::default(); last + 1 - first]);
         let mut tallier = Tallier { start: range.start, records, shift, owners: Vec::new(), tallies, overflows, runs };
         scanner.scan(&sequences.bytes, range, &mut |found| match found {
             Found::Hits(hits) => with_bit_instructions(
@@ -77,13 +89,16 @@ impl Part {
     }
 }
 
-impl<'a> Tallier<'a> {
+impl<'a> Tallier<'a, '_> {
     #[inline(always)]
     fn add(&mut self, hits: &[Match<'a>]) {
         self.owners.resize(hits.len(), 0);
         for (hit, record) in hits.iter().zip(&mut self.owners) {
             *record = self.records[(hit.origin() - self.start) >> self.shift];
             prefetch(&self.tallies, *record as usize);
+            if let Values::Many(rows) = &hit.shard.values {
+                rows.prefetch_run(hit.number);
+            }
         }
         for (&Match { shard, kmers, number, .. }, &record) in hits.iter().zip(&self.owners) {
             let tally = &mut self.tallies[record as usize];
@@ -93,7 +108,7 @@ impl<'a> Tallier<'a> {
                     number,
                     kmers,
                     #[inline(always)]
-                    |row, _, kmers| self.runs.push(RowRun { shard, row, record, kmers }),
+                    |row, _, kmers| self.runs.found.push(RowRun { shard, row, record, kmers }),
                 );
                 continue;
             };
@@ -114,17 +129,23 @@ impl<'a> Tallier<'a> {
     /// Puts the runs in the order of their records, and adds up each record's rows.
     fn samples(&mut self, first: usize, samples: usize) -> Vec<SampleHits> {
         let mut places = vec![0; self.tallies.len()];
-        self.runs.iter().for_each(|run| places[run.record as usize] += 1);
+        let RowRuns { found, sorted } = &mut *self.runs;
+        found.iter().for_each(|run| places[run.record as usize] += 1);
         places.iter_mut().fold(0, |before, place| before + std::mem::replace(place, before));
-        let mut sorted = self.runs.clone();
-        for run in std::mem::take(&mut self.runs) {
+        sorted.truncate(found.len());
+        sorted.extend_from_slice(&found[sorted.len()..]);
+        for &run in &*found {
             sorted[places[run.record as usize]] = run;
             places[run.record as usize] += 1;
         }
         let (mut hits, mut touched, mut done) = (vec![0u64; samples], Vec::new(), Vec::new());
+        let mut ahead = sorted.iter().skip(LAG);
         for own in sorted.chunk_by(|a, b| a.record == b.record) {
             let (record, mut sum) = (own[0].record as usize, 0);
             for run in own {
+                if let Some(RowRun { shard: Shard { values: Values::Many(rows), .. }, row, .. }) = ahead.next() {
+                    rows.prefetch_row(*row);
+                }
                 for (sample, count) in run.shard.row(run.row) {
                     let Some(hits) = hits.get_mut(sample as usize) else { break };
                     if *hits == 0 {
