@@ -19,6 +19,9 @@ pub const BIN_BITS: u32 = 10;
 /// Takes a bin's number and some of its records, from any thread.
 pub type BinSink<'a> = dyn Fn(usize, Label, &[u8]) -> Result<()> + Sync + 'a;
 
+/// A bin's batches take turns among this many chains, so that as many reads from the disk can be under way at once.
+const CHAINS: usize = 8;
+
 /// Each batch of records in the spool ends with one of these. Chained like this, they take no memory of their own.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -30,8 +33,8 @@ struct Link {
 
 pub struct Bins {
     spool: Spool,
-    /// The last batch of each bin, and the bin's totals.
-    bins: Vec<Mutex<(Extent, Totals)>>,
+    /// The last batch of each chain of each bin, and the bin's totals.
+    bins: Vec<Mutex<([Extent; CHAINS], Totals)>>,
 }
 
 impl Bins {
@@ -40,7 +43,8 @@ impl Bins {
     }
 
     pub fn push(&self, bin: usize, label: Label, records: &[u8]) -> Result<()> {
-        let (last, totals) = &mut *lock(&self.bins[bin]);
+        let (chains, totals) = &mut *lock(&self.bins[bin]);
+        let last = &mut chains[totals.blocks as usize % CHAINS];
         let link = Link { earlier: *last, records: label.records as u32, kmers: label.kmers as u32 };
         *last = self.spool.put_joined(records, bytemuck::bytes_of(&link))?;
         totals.add(Totals::of(label, records.len() as u64));
@@ -63,13 +67,15 @@ impl Bins {
     /// Calls `each` with the batches of a bin, the last first.
     #[inline(always)]
     pub fn for_each(&self, bin: usize, mut each: impl FnMut(Label, &[u8]) -> Result<()>) -> Result<()> {
-        let (mut next, mut buffer) = (lock(&self.bins[bin]).0, Vec::new());
-        while next.len > 0 {
-            let bytes = self.spool.get(next, &mut buffer)?;
+        let ((mut chains, totals), mut buffer) = (*lock(&self.bins[bin]), Vec::new());
+        chains.iter().for_each(|&last| self.spool.prefetch(last));
+        for batch in (0..totals.blocks as usize).rev() {
+            let next = &mut chains[batch % CHAINS];
+            let bytes = self.spool.get(*next, &mut buffer)?;
             let (records, link) = bytes.split_at(bytes.len() - size_of::<Link>());
             let link: Link = bytemuck::pod_read_unaligned(link);
-            next = link.earlier;
-            self.spool.prefetch(next);
+            *next = link.earlier;
+            self.spool.prefetch(*next);
             each(Label { records: link.records.into(), kmers: link.kmers.into(), ..Label::default() }, records)?;
         }
         Ok(())

@@ -13,6 +13,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Memory is mapped in this many bytes at a time, which costs far less than a fault for each page. Huge pages would
 /// cost less still on bare metal, but several times more in a virtual machine that returns free memory to its host.
 const POPULATE_BYTES: u64 = 256 << 10;
+/// Up to this length, copying two slices together costs less than a second write.
+const JOINED_BYTES: u64 = 64 << 10;
 
 /// The place of some bytes in a [`Spool`].
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -59,12 +61,16 @@ impl Spool {
                 let _ = map.advise_range(memmap2::Advice::PopulateWrite, next as usize, POPULATE_BYTES as usize);
             }
         }
-        for (skip, bytes) in [(0, first), (first.len(), second)] {
-            match self.address(extent) {
-                // SAFETY: the extent lies inside the map, and the counter gave it to this call alone.
-                Some(address) => unsafe { address.add(skip).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) },
-                None => self.file()?.write_all_at(bytes, extent.start + skip as u64).at(self.place())?,
-            }
+        let write =
+            |bytes: &[u8], skip: usize| self.file()?.write_all_at(bytes, extent.start + skip as u64).at(self.place());
+        let mut parts = [(first, 0), (second, first.len())].into_iter();
+        match self.address(extent) {
+            // SAFETY: the extent lies inside the map, and the counter gave it to this call alone.
+            Some(address) => parts.for_each(|(bytes, skip)| unsafe {
+                address.add(skip).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+            }),
+            None if len <= JOINED_BYTES && !second.is_empty() => write(&[first, second].concat(), 0)?,
+            None => parts.try_for_each(|(bytes, skip)| write(bytes, skip))?,
         }
         Ok(extent)
     }
@@ -85,7 +91,7 @@ impl Spool {
         Ok(buffer)
     }
 
-    /// Asks for the start and the end of an extent that is in memory.
+    /// Asks for the start and the end of an extent that is in memory, or for all of one that is on disk.
     pub fn prefetch(&self, extent: Extent) {
         if let Some(address) = self.address(extent) {
             // SAFETY: the slice is empty, and only lends its address.
@@ -94,6 +100,8 @@ impl Spool {
                 .step_by(64)
                 .chain([extent.len.saturating_sub(8)])
                 .for_each(|at| prefetch(start, at as usize));
+        } else if let (Some(Ok(file)), 1..) = (self.file.get(), extent.len) {
+            read_ahead(file, extent);
         }
     }
 
@@ -114,4 +122,15 @@ impl Spool {
     fn place(&self) -> impl std::fmt::Display {
         std::fmt::from_fn(|f| write!(f, "cannot use a temporary file in {} (see --tmp-dir)", self.tmp_dir.display()))
     }
+}
+
+/// Starts to read an extent into the system's cache, and does not wait for it.
+fn read_ahead(file: &File, extent: Extent) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the descriptor is open, and advice changes no byte.
+    unsafe {
+        let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
+        libc::posix_fadvise(descriptor, extent.start as _, extent.len as _, libc::POSIX_FADV_WILLNEED);
+    }
+    let _ = (file, extent);
 }

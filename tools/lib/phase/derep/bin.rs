@@ -65,11 +65,13 @@ pub struct Dereplicator<W: Word> {
     table: Table<W>,
     room: Room,
     scheme: Scheme,
+    /// The share of the last bin's records that were distinct.
+    distinct_share: f64,
 }
 
 impl<W: Word> Dereplicator<W> {
     pub fn new(room: Room, scheme: Scheme) -> Self {
-        Self { table: Table::new(room.entries as usize), room, scheme }
+        Self { table: Table::new(room.entries as usize), room, scheme, distinct_share: 1.0 }
     }
 
     /// The routes in the bin share their first `shared_bits` bits. No block spans two prefixes of `cut_bits` bits.
@@ -82,19 +84,24 @@ impl<W: Word> Dereplicator<W> {
     ) -> Result<()> {
         let totals = bins.totals(bin);
         let capacity = totals.payload_bytes.min(14 * BLOCK_RECORDS) as usize;
-        let mut cutter = Cutter { builder: Builder::new(self.scheme, 0, capacity), last: Route(0), cut_bits, emit };
-        if totals.records <= self.room.entries {
-            self.merge(bins, bin, &mut cutter)?;
-        } else {
+        let builder = Builder::new(self.scheme, 0, capacity);
+        let mut cutter = Cutter { builder, last: Route(0), entries: 0, cut_bits, emit };
+        // Deep reads are mostly repeats, so a bin with far more records than the table holds may still fit.
+        let likely = (totals.records as f64 * (1.25 * self.distinct_share).min(1.0)) as u64;
+        if likely > self.room.entries || !self.merge(bins, bin, WhenFull::GiveUp, &mut cutter)? {
             let bits = ((2 * totals.records / self.room.entries).ilog2() + 1).min(8);
             let parts = bins.split::<W>(bin, (shared_bits, bits), self.scheme, self.room.split_bytes)?;
-            (0..1 << bits).try_for_each(|part| self.merge(&parts, part, &mut cutter))?;
+            for part in 0..1 << bits {
+                self.merge(&parts, part, WhenFull::Spill, &mut cutter)?;
+            }
         }
+        self.distinct_share = cutter.entries as f64 / totals.records.max(1) as f64;
         if cutter.builder.block.label.records > 0 { (cutter.emit)(cutter.builder.block) } else { Ok(()) }
     }
 
-    fn merge(&mut self, bins: &Bins, bin: usize, cutter: &mut Cutter<'_, '_>) -> Result<()> {
-        let (table, scheme, mut overflow) = (&mut self.table, self.scheme, None);
+    /// Returns false if it gave up, and then the cutter has had nothing.
+    fn merge(&mut self, bins: &Bins, bin: usize, when_full: WhenFull, cutter: &mut Cutter<'_, '_>) -> Result<bool> {
+        let (table, scheme, mut overflow, mut gave_up) = (&mut self.table, self.scheme, None, false);
         let mut batch = [Default::default(); BATCH];
         scheme.tuned::<W, _>(
             #[inline(always)]
@@ -105,6 +112,10 @@ impl<W: Word> Dereplicator<W> {
                     |_, mut records| {
                         while !records.is_empty() {
                             if table.room() == 0 {
+                                gave_up = when_full == WhenFull::GiveUp;
+                                if gave_up {
+                                    break;
+                                }
                                 spill(table, overflow.get_or_insert_with(|| Sorter::new(MERGE_BYTES, bins.tmp_dir())))?;
                             }
                             add_batch(table, &mut records, &mut batch, scheme)?;
@@ -113,14 +124,14 @@ impl<W: Word> Dereplicator<W> {
                     },
                 )?;
                 if overflow.is_none() {
-                    for entry in table.drain() {
+                    for entry in table.drain().iter().take_while(|_| !gave_up) {
                         cutter.push(entry)?;
                     }
                 }
                 Ok::<_, crate::Error>(())
             },
         )?;
-        let Some(mut sorter) = overflow else { return Ok(()) };
+        let Some(mut sorter) = overflow else { return Ok(!gave_up) };
         // One minimizer has more distinct super-k-mers than the table holds, and no split can part them.
         spill(table, &mut sorter)?;
         let mut held: Option<Entry<W>> = None;
@@ -131,8 +142,14 @@ impl<W: Word> Dereplicator<W> {
             }
             _ => held.replace(entry).map_or(Ok(()), |done| cutter.push(&done)),
         })?;
-        held.map_or(Ok(()), |done| cutter.push(&done))
+        held.map_or(Ok(()), |done| cutter.push(&done)).map(|()| true)
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum WhenFull {
+    GiveUp,
+    Spill,
 }
 
 /// Takes some records off the front of `records`, as many as the table has room for.
@@ -168,6 +185,7 @@ fn spill<W: Word>(table: &mut Table<W>, sorter: &mut Sorter<Entry<W>>) -> Result
 struct Cutter<'a, 'b> {
     builder: Builder,
     last: Route,
+    entries: u64,
     cut_bits: u32,
     emit: &'a mut Emit<'b>,
 }
@@ -185,6 +203,56 @@ impl Cutter<'_, '_> {
         }
         (self.builder.block.label.key, self.last) = (key, route);
         self.builder.push(&entry.superkmer(), entry.count);
+        self.entries += 1;
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::format::record;
+    use crate::kmer::minimizer::lone_kmer;
+    use crate::phase::bins::Buffers;
+    use std::collections::BTreeMap;
+
+    /// The bins differ in depth, so that the guess from each is right, too low and too high for the next.
+    #[test]
+    fn the_blocks_are_the_same_whether_a_bin_is_merged_whole_split_or_given_up_on() {
+        let (scheme, mut rng) = (Scheme::new(31, None).unwrap(), fastrand::Rng::with_seed(5));
+        let shapes = [(100, 200), (1000, 20), (9000, 2), (50, 300), (4096, 3), (10, 900), (4097, 3), (1, 1)];
+        let bins = Bins::new(3, 100_000, &std::env::temp_dir());
+        let sink = |bin, label, records: &[u8]| bins.push(bin, label, records);
+        let (mut buffers, mut expected) = (Buffers::new(3, 1024), vec![BTreeMap::new(); shapes.len()]);
+        for (bin, (distinct, copies)) in shapes.into_iter().enumerate() {
+            let pieces: Vec<_> = (0..distinct).map(|_| lone_kmer(rng.u64(..1 << 62), scheme)).collect();
+            for piece in (0..copies).flat_map(|_| &pieces) {
+                buffers.push::<u64>(bin, piece, 1, scheme, &sink).unwrap();
+                *expected[bin].entry(*piece).or_insert(0) += 1;
+            }
+        }
+        buffers.flush(&sink).unwrap();
+        let largest = bins.census().into_iter().fold(Totals::default(), Totals::max);
+        let mut workers = [0, u64::MAX].map(|limit| Dereplicator::<u64>::new(Room::new::<u64>(largest, limit), scheme));
+        assert!(workers[0].room.entries < 9000);
+        for (bin, expected) in expected.into_iter().enumerate() {
+            let [tight, roomy] = workers.each_mut().map(|worker| {
+                let mut blocks = Vec::new();
+                let mut keep = |block: crate::format::Block| {
+                    blocks.push(block.payload);
+                    Ok(())
+                };
+                worker.run(&bins, bin, (0, 0), &mut keep).unwrap();
+                blocks
+            });
+            assert!(tight == roomy, "bin {bin}");
+            let mut found = Vec::new();
+            record::for_each::<u64>(&tight.concat(), scheme, |record, _| {
+                record.multiplicity().map(|count| found.push((record.superkmer, count)))
+            })
+            .unwrap();
+            found.sort_unstable();
+            assert!(found.into_iter().eq(expected), "bin {bin}");
+        }
     }
 }
