@@ -1,11 +1,12 @@
 """The image, both pipelines through it, and the Conda recipe."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
-from engines import DATA, READS, ROOT, Engine, built
+from engines import DATA, READS, ROOT, Engine, Snakemake, built
 from rattler_build import Stage0Recipe
 from test_modules import PACKAGE, TOOLS
 
@@ -29,14 +30,34 @@ def test_the_image_has_the_tools_and_no_compiler(image: str) -> None:
     assert said.decode().splitlines() == [f"{name} {PACKAGE['package']['version']}" for name in TOOLS]
 
 
+@pytest.fixture(scope="module", params=["podman", "apptainer"])
+def runtime(request: pytest.FixtureRequest, image: str, tmp_path_factory: pytest.TempPathFactory) -> tuple[str, str]:
+    """A profile, and the image as its program knows it."""
+    name, folder = request.param, tmp_path_factory.mktemp("image")
+    if name == "podman":
+        return name, image
+    if not shutil.which(name):
+        pytest.skip(f"needs {name} on PATH")
+    archive, sif = folder / "obi.tar", folder / "obi.sif"
+    subprocess.run(["podman", "save", "--output", archive, image], check=True, env=os.environ | PODMAN)
+    subprocess.run([name, "build", sif, f"docker-archive:{archive}"], check=True)
+    return name, str(sif)
+
+
 @pytest.mark.containers
 @pytest.mark.xdist_group("containers")
 @pytest.mark.parametrize("batch_size", [0, 2])
-def test_a_pipeline_runs_through_the_image(engine: Engine, image: str, batch_size: int) -> None:
+def test_a_pipeline_runs_through_the_image(engine: Engine, runtime: tuple[str, str], batch_size: int) -> None:
+    profile, image = runtime
     for name in TOOLS:
         engine.before(name, "echo this is the tool of the host >&2; exit 1")
     engine.environment |= PODMAN
-    engine.use_profile("podman")
+    engine.use_profile(profile)
+    # For root Apptainer would ask for every capability, which a sandbox may lack. Users have none.
+    if profile == "apptainer" and isinstance(engine, Snakemake):
+        engine.flags.append(f"--apptainer-args=--no-privs --bind {DATA}")
+    elif profile == "apptainer":
+        (engine.folder / "nextflow.config").write_text("apptainer.runOptions = '--no-privs'\n")
     sheet = engine.sheet(["bee", *READS], ["phage", DATA / "lambda.fa"])
     engine.run(input=sheet, container=image, batch_size=batch_size, min_count="auto", distance="jaccard")
     assert (engine.out / "bee.obi").read_bytes() == built("bee", "--min-count=auto", *READS)
