@@ -11,6 +11,7 @@ use crate::kmer::splitter::{PAGE_BASES, Splitter};
 use crate::kmer::superkmer::{Probe, Scheme};
 use crate::kmer::word::{Word, with_word};
 use std::ops::Range;
+use std::sync::atomic::{AtomicU8, Ordering};
 
 /// The k-mers of one page. The rest of it is room for the longest k-mer.
 pub const PAGE_KMERS: usize = PAGE_BASES - 64;
@@ -56,15 +57,20 @@ pub struct Scanner<'a> {
     finder: Finder<'a>,
     /// Probes, as words.
     groups: Vec<Vec<u64>>,
+    /// Where it starts among the groups, in 256ths. A shard is read and checked by the first thread to need it, so
+    /// threads that all went the same way would wait for one to check the whole index.
+    turn: u8,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(index: &'a PartitionSet) -> Self {
+        static MADE: AtomicU8 = AtomicU8::new(0);
         Self {
             index,
             splitter: index.params.splitter(),
             finder: Finder::new(index.params.scheme),
             groups: vec![Vec::new(); 1 << GROUP_BITS],
+            turn: MADE.fetch_add(1, Ordering::Relaxed).reverse_bits(),
         }
     }
 
@@ -131,7 +137,8 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     fn find<W: Word>(&mut self, bits: u32, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
         let index = self.index;
-        for group in &mut self.groups[..1 << bits] {
+        let (last, first) = self.groups[..1 << bits].split_at_mut(usize::from(self.turn) << bits >> u8::BITS);
+        for group in first.iter_mut().chain(last) {
             for probes in bytemuck::cast_slice::<_, Probe<W>>(group).chunks(BATCH) {
                 take(Found::Hits(self.finder.find(probes, index.layers, |route| index.partition_of(route))?));
             }
