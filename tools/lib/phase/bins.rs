@@ -51,6 +51,11 @@ impl Bins {
         Ok(())
     }
 
+    /// As [`Spool::discard`].
+    pub fn discard(self, threads: usize) -> Result<()> {
+        self.spool.discard(threads)
+    }
+
     pub fn tmp_dir(&self) -> &Path {
         self.spool.tmp_dir()
     }

@@ -1,9 +1,10 @@
 //! Bytes put aside for later: in memory up to a limit, and beyond it in a temporary file.
 
+use super::on_threads;
 use crate::Result;
 use crate::error::Context;
 use crate::kmer::simd::prefetch;
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{MmapOptions, MmapRaw, UncheckedAdvice};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -13,6 +14,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Memory is mapped in this many bytes at a time, which costs far less than a fault for each page. Huge pages would
 /// cost less still on bare metal, but several times more in a virtual machine that returns free memory to its host.
 const POPULATE_BYTES: u64 = 256 << 10;
+/// Memory goes back to the system in pieces of this size.
+const DISCARD_BYTES: u64 = 32 << 20;
 /// Up to this length, copying two slices together costs less than a second write.
 const JOINED_BYTES: u64 = 64 << 10;
 
@@ -103,6 +106,21 @@ impl Spool {
         } else if let (Some(Ok(file)), 1..) = (self.file.get(), extent.len) {
             read_ahead(file, extent);
         }
+    }
+
+    /// Drops it on several threads, as one takes a tenth of a second to give back a gigabyte.
+    pub fn discard(self, threads: usize) -> Result<()> {
+        let Some(map) = &self.memory else { return Ok(()) };
+        let (pieces, next) = (self.size().min(map.len() as u64) / DISCARD_BYTES, AtomicU64::new(0));
+        on_threads(threads.min(pieces as usize).max(1), || {
+            for piece in std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&piece| piece < pieces) {
+                let (start, len) = ((piece * DISCARD_BYTES) as usize, DISCARD_BYTES as usize);
+                // SAFETY: this call owns the spool, so nothing borrows its bytes. What is refused goes with the map.
+                let _ = unsafe { map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, len) };
+            }
+            Ok(())
+        })
+        .map(drop)
     }
 
     /// The bytes put so far.

@@ -18,10 +18,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 /// What an open input takes at most, apart from the window of zstd or xz and the 4 MB of bzip2.
-pub const SOURCE_BYTES: u64 = 1280 << 10;
+pub const SOURCE_BYTES: u64 = 1920 << 10;
 
 /// The buffers of text that a reader may be ahead of its cutter.
-const READ_AHEAD: usize = 3;
+const READ_AHEAD: usize = 8;
 
 #[derive(Clone)]
 pub struct PageOptions {

@@ -54,7 +54,8 @@ pub fn run(
             let mut sink = |item| target.put(item);
             let mut sections = Sectioner::new(header, &binned.partitions, dataset, &mut sink);
             let done = binned.count(0, Spectrum::default, finish, |block| sections.push(block), resources)?;
-            sections.finish().map(|()| done)
+            sections.finish()?;
+            binned.bins.discard(resources.threads).map(|()| done)
         })?,
         _ => {
             let driver = Driver::new(resources);
@@ -66,7 +67,7 @@ pub fn run(
             let (parts, counting) = outcome.stage("derep, count, compact", || {
                 binned.count(driver.waiting_bytes(), Spectrum::default, finish, keep, resources)
             })?;
-            drop(binned);
+            binned.bins.discard(resources.threads)?;
             memory::release_freed();
             let waiting: u64 =
                 partitions.iter().flatten().map(|stored| stored.totals().payload_bytes - stored.bytes_on_disk()).sum();

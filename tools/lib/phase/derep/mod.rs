@@ -30,6 +30,9 @@ pub use sections::Sectioner;
 
 /// The output of one thread that may wait for its turn, with the block being filled.
 const BACKLOG_BYTES: u64 = MIB;
+/// A bin with a huge minimizer takes as long as a hundred others. So that the other threads can go on meanwhile, more
+/// output may wait if the budget has room: up to this part of the input that is held.
+const SLACK_SHARE: u64 = 32;
 /// Below this a thread would spend its time on temporary files.
 const LEAST_THREAD_BYTES: u64 = 3 * MIB;
 /// Filing blocks in fresh memory takes about twice as long as reading them, so this many threads keep up with the input.
@@ -56,6 +59,7 @@ pub struct Binned {
 #[derive(Clone, Copy, Debug)]
 pub struct Schedule {
     room: Room,
+    backlog: u64,
     pub plan: Plan,
 }
 
@@ -72,8 +76,11 @@ impl Schedule {
         with_word!(params.scheme.k(), W => {
             let room = Room::new::<W>(largest, (left / threads as u64).saturating_sub(extra));
             let least = Room::new::<W>(largest, 0).bytes + extra;
-            let plan = Plan::new(threads, held + held / 64 + threads as u64 * (room.bytes + extra), if kept > 0 { with_waiting(least) } else { least });
-            Self { room, plan: plan.with_temp_disk(bytes - held + threads as u64 * room.disk::<W>(largest)) }
+            let working = threads as u64 * (room.bytes + extra);
+            let slack = if threads > 1 { left.saturating_sub(working).min(held / SLACK_SHARE) } else { 0 };
+            let plan = Plan::new(threads, held + held / 64 + working + slack, if kept > 0 { with_waiting(least) } else { least });
+            let backlog = (threads as u64 - 1) * BACKLOG_BYTES + slack;
+            Self { room, backlog, plan: plan.with_temp_disk(bytes - held + threads as u64 * room.disk::<W>(largest)) }
         })
     }
 }
@@ -143,7 +150,7 @@ impl Binned {
                 Box::new(move |bin, emit| dereplicator.run(&self.bins, bin, bits, emit))
             })
         };
-        let states = Pipeline { threads, backlog: (threads as u64 - 1) * BACKLOG_BYTES }.run(
+        let states = Pipeline { threads, backlog: schedule.backlog }.run(
             || Ok(jobs.next()),
             || (worker(), state()),
             |(worker, state), bin, emit| {
@@ -254,6 +261,7 @@ impl Step for Derep {
         }
         let mut binned = Binned::read(input, resources)?;
         self.partition_bits.map(|bits| binned.repartition(bits)).transpose().at("the input")?;
-        binned.write(sink, resources)
+        let plan = binned.write(sink, resources)?;
+        binned.bins.discard(resources.threads).map(|()| plan)
     }
 }
