@@ -6,9 +6,9 @@ use crate::format::record::{self, UNIFORM_BYTES};
 use crate::kmer::simd::{prefetch, prefetch_near};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
-use crate::runtime::lock;
 use crate::runtime::memory::filled;
 use crate::runtime::spool::{Extent, Spool};
+use crate::runtime::{Resources, lock};
 use std::path::Path;
 use std::sync::Mutex;
 
@@ -42,6 +42,13 @@ impl Bins {
         Self { spool: Spool::new(memory_bytes, tmp_dir), bins: (0..1 << bits).map(|_| Mutex::default()).collect() }
     }
 
+    /// For all the records of an input, which are worth freeing on every thread.
+    pub fn for_input(memory_bytes: u64, resources: &Resources) -> Self {
+        let mut bins = Self::new(BIN_BITS, memory_bytes, &resources.tmp_dir);
+        bins.spool.freeing_threads = resources.threads;
+        bins
+    }
+
     pub fn push(&self, bin: usize, label: Label, records: &[u8]) -> Result<()> {
         let (chains, totals) = &mut *lock(&self.bins[bin]);
         let last = &mut chains[totals.blocks as usize % CHAINS];
@@ -49,11 +56,6 @@ impl Bins {
         *last = self.spool.put_joined(records, bytemuck::bytes_of(&link))?;
         totals.add(Totals::of(label, records.len() as u64));
         Ok(())
-    }
-
-    /// As [`Spool::discard`].
-    pub fn discard(self, threads: usize) -> Result<()> {
-        self.spool.discard(threads)
     }
 
     pub fn tmp_dir(&self) -> &Path {

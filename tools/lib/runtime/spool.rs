@@ -35,6 +35,8 @@ pub struct Spool {
     file: OnceLock<Result<File>>,
     tmp_dir: PathBuf,
     end: AtomicU64,
+    /// The threads that give its memory back when it is dropped. One takes a tenth of a second for a gigabyte.
+    pub freeing_threads: usize,
 }
 
 impl Spool {
@@ -44,7 +46,13 @@ impl Spool {
         let memory = sizes
             .take_while(|&bytes| bytes >= 4096)
             .find_map(|bytes| MmapOptions::new().len(bytes as usize).no_reserve_swap().map_anon().ok());
-        Self { memory: memory.map(MmapRaw::from), file: OnceLock::new(), tmp_dir: tmp_dir.into(), end: 0.into() }
+        Self {
+            memory: memory.map(MmapRaw::from),
+            file: OnceLock::new(),
+            tmp_dir: tmp_dir.into(),
+            end: 0.into(),
+            freeing_threads: 1,
+        }
     }
 
     pub fn put(&self, bytes: &[u8]) -> Result<Extent> {
@@ -108,21 +116,6 @@ impl Spool {
         }
     }
 
-    /// Drops it on several threads, as one takes a tenth of a second to give back a gigabyte.
-    pub fn discard(self, threads: usize) -> Result<()> {
-        let Some(map) = &self.memory else { return Ok(()) };
-        let (pieces, next) = (self.size().min(map.len() as u64) / DISCARD_BYTES, AtomicU64::new(0));
-        on_threads(threads.min(pieces as usize).max(1), || {
-            for piece in std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&piece| piece < pieces) {
-                let (start, len) = ((piece * DISCARD_BYTES) as usize, DISCARD_BYTES as usize);
-                // SAFETY: this call owns the spool, so nothing borrows its bytes. What is refused goes with the map.
-                let _ = unsafe { map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, len) };
-            }
-            Ok(())
-        })
-        .map(drop)
-    }
-
     /// The bytes put so far.
     pub fn size(&self) -> u64 {
         self.end.load(Relaxed)
@@ -139,6 +132,22 @@ impl Spool {
 
     fn place(&self) -> impl std::fmt::Display {
         std::fmt::from_fn(|f| write!(f, "cannot use a temporary file in {} (see --tmp-dir)", self.tmp_dir.display()))
+    }
+}
+
+impl Drop for Spool {
+    fn drop(&mut self) {
+        let Some(map) = &self.memory else { return };
+        let (pieces, next) = (self.size().min(map.len() as u64) / DISCARD_BYTES, AtomicU64::new(0));
+        // Whatever this leaves goes with the map.
+        let _ = on_threads(self.freeing_threads.min(pieces as usize).max(1), || {
+            for piece in std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&piece| piece < pieces) {
+                let (start, len) = ((piece * DISCARD_BYTES) as usize, DISCARD_BYTES as usize);
+                // SAFETY: the spool is being dropped, so nothing borrows its bytes.
+                unsafe { map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, len) }?;
+            }
+            Ok(())
+        });
     }
 }
 

@@ -9,7 +9,7 @@ use crate::format::writer::Target;
 use crate::format::{Block, Emit, Header, Params, Phase};
 use crate::kmer::route::{Prefix, Route};
 use crate::kmer::spectrum::{Spectrum, partition_bits};
-use crate::phase::bins::{BIN_BITS, Bins};
+use crate::phase::bins::Bins;
 use crate::phase::count::{Counter, add_to_spectrum};
 use crate::phase::derep::{self, Binned, Schedule, Sectioner};
 use crate::phase::mphf::Mphf;
@@ -54,8 +54,7 @@ pub fn run(
             let mut sink = |item| target.put(item);
             let mut sections = Sectioner::new(header, &binned.partitions, dataset, &mut sink);
             let done = binned.count(0, Spectrum::default, finish, |block| sections.push(block), resources)?;
-            sections.finish()?;
-            binned.bins.discard(resources.threads).map(|()| done)
+            sections.finish().map(|()| done)
         })?,
         _ => {
             let driver = Driver::new(resources);
@@ -67,7 +66,7 @@ pub fn run(
             let (parts, counting) = outcome.stage("derep, count, compact", || {
                 binned.count(driver.waiting_bytes(), Spectrum::default, finish, keep, resources)
             })?;
-            binned.bins.discard(resources.threads)?;
+            drop(binned);
             memory::release_freed();
             let waiting: u64 =
                 partitions.iter().flatten().map(|stored| stored.totals().payload_bytes - stored.bytes_on_disk()).sum();
@@ -95,7 +94,7 @@ pub fn run(
 /// Scatters into bins and settles p. Returns the spectrum too if that took one.
 pub fn scatter(build: &Build, outcome: &mut Outcome, resources: &Resources) -> Result<(Binned, Option<Spectrum>)> {
     let room = derep::spool_bytes(resources);
-    let bins = Bins::new(BIN_BITS, room, &resources.tmp_dir);
+    let bins = Bins::for_input(room, resources);
     let sink = |bin, label, records: &[u8]| bins.push(bin, label, records);
     let fed = outcome.stage("scatter", || build.feed.feed(&build.params, &sink, &resources.less(room)))?;
     fed.warn_if_empty(&build.params, resources);

@@ -88,7 +88,7 @@ impl Schedule {
 impl Binned {
     /// Reads all of `input`.
     pub fn read(input: &mut Sections, resources: &Resources) -> Result<Self> {
-        let bins = Bins::new(BIN_BITS, spool_bytes(resources), &resources.tmp_dir);
+        let bins = Bins::for_input(spool_bytes(resources), resources);
         let params = input.first()?.params;
         let threads = resources.threads.min(FILING_THREADS).min(1 + (spool_bytes(resources) / (32 * MIB)) as usize);
         let some_blocks = || {
@@ -261,7 +261,6 @@ impl Step for Derep {
         }
         let mut binned = Binned::read(input, resources)?;
         self.partition_bits.map(|bits| binned.repartition(bits)).transpose().at("the input")?;
-        let plan = binned.write(sink, resources)?;
-        binned.bins.discard(resources.threads).map(|()| plan)
+        binned.write(sink, resources)
     }
 }
