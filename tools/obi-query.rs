@@ -109,7 +109,7 @@ fn query(args: &Args, resources: &Resources) -> Result<Query> {
     }
     let table = args.output.clone().or_else(|| filter.files().all(|path| path != "-").then(|| "-".into()));
     Ok(Query {
-        index,
+        index: index.into(),
         inputs,
         pairing,
         checks_names: !args.no_name_check,

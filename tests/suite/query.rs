@@ -70,7 +70,7 @@ fn rows_come_in_input_order_with_the_naive_results_at_any_chunk_size() {
     for (seed, k, chunk_bytes) in [(1, 31, 1), (2, 12, 100), (3, 47, 777), (4, 21, 1 << 20)] {
         let setting = setting(seed, k);
         let query = Query {
-            index: PartitionSet::open(&[setting.dir.path("index")], true, &std::env::temp_dir()).unwrap(),
+            index: PartitionSet::open(&[setting.dir.path("index")], true, &std::env::temp_dir()).unwrap().into(),
             inputs: Input::resolve(&[setting.dir.path("q.fa")], None).unwrap(),
             pairing: Pairing::Single,
             checks_names: true,

@@ -63,7 +63,7 @@ fn a_thread_that_met_damage_does_not_carry_it_into_its_next_chunk() {
     damage(&dir, 5);
     for threads in [1, 2, 5] {
         let query = Query {
-            index: PartitionSet::open(&[dir.path("damaged")], true, &std::env::temp_dir()).unwrap(),
+            index: PartitionSet::open(&[dir.path("damaged")], true, &std::env::temp_dir()).unwrap().into(),
             inputs: Input::resolve(&[dir.path("short.fa"), dir.path("long.fa")], None).unwrap(),
             pairing: Pairing::Single,
             checks_names: true,

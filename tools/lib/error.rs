@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Memory,
     /// Whoever read the output has stopped reading.
     ClosedPipe,
+    /// The caller cancelled the work.
+    Cancelled,
 }
 
 /// One sentence with the file, the place, the cause and, where there is one, the cure.
@@ -86,6 +88,11 @@ impl Error {
     #[doc(hidden)]
     pub fn memory(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Memory, message)
+    }
+
+    /// Work that the caller has cancelled.
+    pub(crate) fn cancelled() -> Self {
+        Self::new(ErrorKind::Cancelled, "the work was cancelled")
     }
 
     /// Puts the file or place in front of the message.

@@ -55,3 +55,4 @@ pub mod cli;
 pub use api::Index;
 pub use error::{Error, ErrorKind, Result};
 pub use format::header::Evidence;
+pub use search::query::QueryRow;

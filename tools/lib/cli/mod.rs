@@ -46,7 +46,7 @@ fn exit_code(result: Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
     let code = match error.kind() {
         ErrorKind::ClosedPipe => return output::closed_pipe_exit(),
-        ErrorKind::Failure => 1,
+        ErrorKind::Failure | ErrorKind::Cancelled => 1,
         ErrorKind::Usage => 2,
         ErrorKind::Memory => 3,
     };

@@ -42,6 +42,23 @@ impl SampleFlags {
 
     /// The job that builds it.
     pub fn collection(&self, sequences: &ReadFlags, flags: &BuildFlags) -> Result<Collection> {
+        self.collection_of(sequences, flags, &|| match (&self.samples, self.sample_per) {
+            (Some(path), _) => {
+                let files = sheet::read(path)?.into_iter().map(|sample| sample_files(sample, sequences));
+                Ok(Samples::Files(files.collect::<Result<_>>()?))
+            }
+            (None, Some(SampleUnit::Record)) => Ok(Samples::Records(sequences.inputs()?)),
+            (None, _) => Samples::per_file(sequences.inputs()?),
+        })
+    }
+
+    /// The job that builds an index of the samples that `find_samples` gives, once the flags have been checked.
+    pub fn collection_of(
+        &self,
+        sequences: &ReadFlags,
+        flags: &BuildFlags,
+        find_samples: &dyn Fn() -> Result<Samples>,
+    ) -> Result<Collection> {
         let build = flags.build(Reads::new(Vec::new(), None))?;
         if build.until != Phase::Mphf {
             return Err(Error::usage("only an index can hold many samples, so leave out --until"));
@@ -53,14 +70,7 @@ impl SampleFlags {
             ));
         }
 
-        let samples = match (&self.samples, self.sample_per) {
-            (Some(path), _) => {
-                let files = sheet::read(path)?.into_iter().map(|sample| sample_files(sample, sequences));
-                Samples::Files(files.collect::<Result<_>>()?)
-            }
-            (None, Some(SampleUnit::Record)) => Samples::Records(sequences.inputs()?),
-            (None, _) => Samples::per_file(sequences.inputs()?)?,
-        };
+        let samples = find_samples()?;
         let layout = Layout { count_bits: None, ..build.mphf.layout };
         Ok(Collection {
             samples,

@@ -74,6 +74,7 @@ pub struct Site<'a, 'b> {
 impl Site<'_, '_> {
     /// Asks for the memory of the next stage, before it is taken.
     pub fn require(&mut self, bytes: u64) -> Result<()> {
+        crate::runtime::call::check_cancelled()?;
         let retained = (bytes / RETAINED_SHARE).min(self.threads as u64 * MOST_RETAINED_BYTES);
         let need = with_slack(self.held + bytes) + retained;
         if need > self.outgrows {

@@ -3,6 +3,7 @@
 //! The command line turns its flags into [`Resources`] once, and every stage of the work is given those, or what is
 //! left of them. A stage states its needs as a [`Plan`], which the resources admit or refuse before it takes memory.
 
+pub mod call;
 pub mod descriptors;
 pub mod folder;
 pub mod gate;
@@ -22,6 +23,7 @@ mod threads;
 pub use threads::{Spread, default_threads, lock, on_threads};
 
 use crate::Result;
+use call::Call;
 use memory::{MIB, Size};
 use progress::Progress;
 use report::Plan;
@@ -90,15 +92,21 @@ impl Resources {
         if self.quiet { Progress::default() } else { Progress::start(label, total) }
     }
 
-    /// Writes a line to standard error, unless asked to be quiet.
+    /// Writes a line to standard error, unless asked to be quiet. In a [`Call`], the caller gets it instead.
     pub fn tell(&self, message: impl std::fmt::Display) {
-        if !self.quiet {
-            report::say(message);
-        }
+        self.notify(message.to_string(), false);
     }
 
-    /// Writes a warning to standard error, unless asked to be quiet.
+    /// As [`Resources::tell`], for a warning.
     pub fn warn(&self, message: impl std::fmt::Display) {
-        self.tell(format_args!("warning: {message}"));
+        self.notify(message.to_string(), true);
+    }
+
+    fn notify(&self, message: String, is_warning: bool) {
+        if let Some(call) = Call::current() {
+            call.notify(message, is_warning);
+        } else if !self.quiet {
+            notice::print(&message, is_warning);
+        }
     }
 }

@@ -3,6 +3,7 @@
 //! There is no reader thread and no writer thread: a worker fetches its own job, and whoever finds output that is
 //! due writes it. So `-t N` means N busy threads, and one thread has no hand-overs at all.
 
+use super::call::check_cancelled;
 use super::threads::{lock, on_threads};
 use crate::{Error, Result};
 use std::collections::VecDeque;
@@ -91,7 +92,8 @@ impl Pipeline {
             let mut open = lock(&source);
             let (source, taken) = open.as_mut().filter(|_| lock(&shared.queue).failure.is_none())?;
             let number = std::mem::replace(taken, *taken + 1);
-            let job = source().map_err(|error| shared.fail(number, error)).ok().flatten();
+            let job =
+                check_cancelled().and_then(|()| source()).map_err(|error| shared.fail(number, error)).ok().flatten();
             match job {
                 Some(_) => lock(&shared.queue).jobs.push_back(OpenJob { outputs: VecDeque::new(), done: false }),
                 None => *open = None,

@@ -3,6 +3,7 @@
 //! Both hand their work to a function that is not generic. They have dozens of callers, and a copy of the standard
 //! library's or rayon's machinery for each would be that much more code to compile.
 
+use super::call;
 use crate::Result;
 use rayon::prelude::*;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -24,7 +25,7 @@ pub fn on_threads<T: Send>(threads: usize, work: impl Fn() -> Result<T> + Sync) 
 fn on_numbered_threads(threads: usize, work: &(dyn Fn(usize) + Sync)) {
     std::thread::scope(|scope| {
         // A thread that the system refuses leaves its share to the others.
-        let spawn = |thread| std::thread::Builder::new().spawn_scoped(scope, move || work(thread)).ok();
+        let spawn = |thread| std::thread::Builder::new().spawn_scoped(scope, call::inherit(move || work(thread))).ok();
         let others: Vec<_> = (1..threads).filter_map(spawn).collect();
         work(0);
         for thread in others {
@@ -53,10 +54,15 @@ impl Spread {
         results.into_values().collect()
     }
 
+    /// How many threads share the work.
+    pub fn threads(self) -> usize {
+        if self == Self::Pool { call::pool_threads() } else { 1 }
+    }
+
     fn for_each_index(self, count: usize, work: &(dyn Fn(usize) + Sync)) {
         match self {
             Self::OneThread => (0..count).for_each(work),
-            Self::Pool => (0..count).into_par_iter().with_max_len(1).for_each(work),
+            Self::Pool => call::in_pool(|| (0..count).into_par_iter().with_max_len(1).for_each(work)),
         }
     }
 
@@ -64,7 +70,7 @@ impl Spread {
     pub fn sort_by_key<T: Send, K: Ord>(self, items: &mut [T], key: impl Fn(&T) -> K + Sync) {
         match self {
             Self::OneThread => items.sort_unstable_by_key(key),
-            Self::Pool => items.par_sort_unstable_by_key(key),
+            Self::Pool => call::in_pool(|| items.par_sort_unstable_by_key(&key)),
         }
     }
 }
@@ -94,7 +100,7 @@ impl<T> Slots<T> {
     }
 }
 
-/// Locks a mutex. A poisoned one is no trouble, as the panic that poisoned it ends the process.
+/// Locks a mutex. A poisoned one is no trouble, as the panic that poisoned it ends the whole run.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -79,6 +79,7 @@ struct Metered {
 
 impl Read for Metered {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        crate::runtime::call::check_cancelled()?;
         self.source.read(out).inspect(|&count| self.progress.advance(count as u64))
     }
 }

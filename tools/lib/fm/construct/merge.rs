@@ -11,6 +11,7 @@ use crate::fm::bwt::{Bwt, Shape, advance};
 use crate::fm::reference::SEPARATOR;
 use crate::kmer::simd::{Simd, prefetch};
 use crate::runtime::Spread;
+use crate::runtime::call::in_pool;
 use std::sync::atomic::{AtomicU8, Ordering};
 
 /// The search of the right half runs as this many stretches at once on a thread, to hide the wait for memory.
@@ -39,7 +40,7 @@ pub fn sort_and_merge(
     let ends: Vec<usize> = (cut.at..text.len()).step_by(stretch).map(|at| text.len().min(at + stretch)).collect();
     let left = || sort(text, 0..cut.left_len(), cut.at, sample_rate, &ends);
     let right = || sort(text, cut.at..text.len(), text.len(), sample_rate, &[]);
-    let (left, right) = if in_turn || threads == 1 { (left(), right()) } else { rayon::join(left, right) };
+    let (left, right) = if in_turn || threads == 1 { (left(), right()) } else { in_pool(|| rayon::join(left, right)) };
     let left = left?;
     let right = right?;
 

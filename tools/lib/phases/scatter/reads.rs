@@ -134,6 +134,7 @@ fn work<W: Word>(pages: &Pages, params: &Params, mut buffers: Buffers, sink: &Bi
     let mut splitter = params.splitter();
     let mut fed = Fed::default();
     while pages.fill(&mut page)? {
+        crate::runtime::call::check_cancelled()?;
         splitter.split(page.bases());
         params.scheme.tuned::<W, _>(
             #[inline(always)]

@@ -53,7 +53,7 @@ pub fn starts<W: Word>(graph: &mut FragmentGraph<'_>, spread: Spread) -> Vec<Uni
     let mut starts = with_huge_pages(graph.paths());
     let turns: Vec<_> =
         (0..count).step_by(FRAGMENTS_PER_TURN).map(|start| start..count.min(start + FRAGMENTS_PER_TURN)).collect();
-    let turns_at_once = if spread == Spread::Pool { TURNS_PER_THREAD * rayon::current_num_threads() } else { 1 };
+    let turns_at_once = if spread == Spread::Pool { TURNS_PER_THREAD * spread.threads() } else { 1 };
     for round in turns.chunks(turns_at_once) {
         let found = spread.map(round.to_vec(), |turn| {
             with_bit_instructions(

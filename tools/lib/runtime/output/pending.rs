@@ -8,7 +8,7 @@ use super::unnamed;
 use crate::Result;
 use crate::error::Context;
 use crate::runtime::descriptors::{self, Permit};
-use crate::runtime::{lock, pipes};
+use crate::runtime::{call, lock, pipes};
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io;
@@ -75,6 +75,7 @@ impl Pending {
         for file in &mut files {
             file.sync_and_close().at(file.place())?;
         }
+        call::check_cancelled()?;
         {
             let mut names = lock(&TEMPORARY_NAMES);
             for file in &mut files {

@@ -8,7 +8,7 @@ use super::overflow::SLOT_BYTES;
 use crate::Error;
 use crate::runtime::descriptors::open_file_limit;
 use crate::runtime::identity::{self, FileIdentity, standard_input};
-use crate::runtime::lock;
+use crate::runtime::{call, lock};
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
@@ -131,6 +131,7 @@ impl InputPipe {
             } else if abandoned.load(Relaxed) {
                 return Err(io::Error::other("no longer waiting for this pipe's writer"));
             }
+            call::check_cancelled()?;
             relieve_inputs(start.elapsed());
         }
         Ok(())

@@ -15,10 +15,11 @@ use crate::samples::select::{Criteria, SampleChanges, Select};
 use crate::{Error, Result};
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// One index with the samples to compare.
 pub struct Compared {
-    pub index: PartitionSet,
+    pub index: Arc<PartitionSet>,
     /// What it took to make that, if it was not given as it is.
     pub plan: Plan,
     paths: Vec<PathBuf>,
@@ -74,7 +75,12 @@ impl Compared {
             let select = Select::new(index, &Criteria::default(), &columns, Destination::new(None))?;
             index = through_file(name, &mut plan, resources, |sink| select.drive(Some(sink), resources))?;
         }
-        Ok(Self { index, plan, paths: input_paths })
+        Ok(Self { index: index.into(), plan, paths: input_paths })
+    }
+
+    /// All the samples of a whole index that is open already.
+    pub fn of_index(index: Arc<PartitionSet>) -> Self {
+        Self { index, plan: Plan::default(), paths: Vec::new() }
     }
 
     /// The files that were named.

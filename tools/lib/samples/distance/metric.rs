@@ -4,6 +4,7 @@ use super::sums::{Sum, Sums};
 
 /// A distance from sample A to sample B.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
 pub enum Metric {
     /// 1 − |A ∩ B| / |A ∪ B|, over the k-mers of samples A and B
     Jaccard,
@@ -27,18 +28,18 @@ pub struct Amounts {
 
 impl Metric {
     /// Whether its sums need the counts, and not only which samples have a k-mer.
-    pub fn uses_counts(self) -> bool {
+    pub(crate) fn uses_counts(self) -> bool {
         self == Self::BrayCurtis
     }
 
     /// Whether the distance from A to B is always that from B to A.
-    pub fn is_symmetric(self) -> bool {
+    pub(crate) fn is_symmetric(self) -> bool {
         self != Self::Containment
     }
 
     /// The distance from A to B. Where there is nothing to compare, it is 0. For skims it is that of two assemblies,
     /// which their profiles then correct.
-    pub fn of(self, amounts: Amounts, k: u32) -> f64 {
+    pub(crate) fn of(self, amounts: Amounts, k: u32) -> f64 {
         let Amounts { in_both, in_a, in_b } = amounts;
         let unlike = |part: f64, whole: f64| if whole > 0.0 { (whole - part) / whole } else { 0.0 };
         match self {

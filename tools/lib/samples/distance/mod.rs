@@ -84,6 +84,24 @@ impl DistanceOptions {
 }
 
 impl Distance {
+    /// The square table as numbers, row after row.
+    pub fn matrix(&self, resources: &Resources) -> Result<Vec<f64>> {
+        let DistanceOptions { metric, jukes_cantor, .. } = self.options;
+        self.check_origin()?;
+        let names = &self.origin.names();
+        let matrix_bytes = (names.len().pow(2) * size_of::<f64>()) as u64;
+        let plan = self.sums_plan(&resources.less(matrix_bytes))?.plan;
+        resources.admit(plan.holding(matrix_bytes, matrix_bytes))?;
+        let is_assembly = Skims::named_assemblies(names, &self.options.assemblies)?;
+        let (sums, _) = self.all_sums(plan, resources)?;
+        let skims = self.skims(&sums, names, &is_assembly, plan, resources)?;
+        let mut doubts = PairDoubts::default();
+        skims.iter().for_each(|skims| skims.judge_pairs(&sums, names, 1.0, &mut doubts));
+        doubts.warn(resources);
+        let k = self.origin.params().scheme.k();
+        Distances { names, sums: &sums, metric, k, skims: skims.as_ref(), jukes_cantor }.square(plan.threads)
+    }
+
     /// Refuses what the input cannot give.
     fn check_origin(&self) -> Result<()> {
         let DistanceOptions { metric, bootstrap, .. } = self.options;

@@ -123,6 +123,19 @@ impl Distances<'_> {
         pipeline.run(|| Ok(rows.next()), || (), spell_row, |line| Ok(out.write_all(&line)?)).map(drop)
     }
 
+    /// All the distances, row after row. The sums must be those of all pairs.
+    pub fn square(&self, threads: usize) -> Result<Vec<f64>> {
+        let samples = self.names.len();
+        let mut distances = vec![0.0; samples * samples];
+        let mut rows = (0..).zip(distances.chunks_mut(samples));
+        let fill_row = |(): &mut (), (row, cells): (u32, &mut [f64]), _: &mut dyn FnMut(Vec<u8>) -> Result<()>| {
+            (0..).zip(cells).for_each(|(column, cell)| *cell = self.between(row, column));
+            Ok(())
+        };
+        Pipeline { threads, backlog: BACKLOG_BYTES }.run(|| Ok(rows.next()), || (), fill_row, |_| Ok(()))?;
+        Ok(distances)
+    }
+
     /// Writes the pairs of the sums' band that are at most `max_distance` apart, and returns how many there were.
     pub fn write_near(&self, max_distance: f64, out: &mut dyn Write) -> Result<u64> {
         let samples = self.sums.samples();

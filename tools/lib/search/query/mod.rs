@@ -10,6 +10,7 @@ mod budget;
 mod filter;
 mod mates;
 mod outputs;
+mod packed;
 mod pairing;
 mod part;
 mod reads;
@@ -24,6 +25,7 @@ mod worker;
 
 pub use budget::CHUNK_BYTES;
 pub use filter::Filter;
+pub use packed::{QueryRow, TakeRows};
 pub use pairing::Pairing;
 pub use rows::ResultFormat;
 pub use samples::SampleBounds;
@@ -59,6 +61,13 @@ impl Job for Query {
     }
 
     fn run(&self, resources: &Resources) -> Result<Outcome> {
+        self.run_into(None, resources)
+    }
+}
+
+impl Query {
+    /// Runs the query. The rows of [`ResultFormat::Packed`] go to `take_rows`, in place of the table's file.
+    pub fn run_into(&self, mut take_rows: Option<&mut TakeRows<'_>>, resources: &Resources) -> Result<Outcome> {
         let budget = Budget::new(self, resources);
         let plan = resources.admit(budget.plan)?;
         let bam_header = HeaderSlot::new();
@@ -67,7 +76,7 @@ impl Job for Query {
         let has_whole_pool = plan.threads > 1 && plan.threads == resources.threads;
         let spread = if has_whole_pool { Spread::Pool } else { Spread::OneThread };
         let rows = RowWriter::new(&self.index, self.format, self.detail, spread);
-        if self.table.is_some() {
+        if self.table.is_some() && take_rows.is_none() {
             outputs.write(OutputBytes { place: self.table_place(), bytes: rows.header().into_bytes() })?;
         }
 
@@ -85,7 +94,10 @@ impl Job for Query {
                 room.take_back(loan);
                 Ok(())
             },
-            |bytes| outputs.write(bytes),
+            |output| match &mut take_rows {
+                Some(take_rows) => take_rows(&output.bytes),
+                None => outputs.write(output),
+            },
         )?;
         outputs.commit()?;
 
@@ -95,9 +107,7 @@ impl Job for Query {
         }
         Ok(Outcome { plan, ..self.outcome(totals) })
     }
-}
 
-impl Query {
     fn outcome(&self, totals: QueryTotals) -> Outcome {
         let mut output = fields(json!({ "hits": totals.tally.hits }));
         if self.filter.is_on() {

@@ -4,6 +4,7 @@
 //! one valid file. Only BAM needs more: a header before the first, and an empty block after the last.
 
 use super::filter::Filter;
+use super::rows::ResultFormat;
 use super::settings::Query;
 use crate::runtime::output::Output;
 use crate::runtime::pipeline::Weigh;
@@ -124,7 +125,7 @@ impl<'a> QueryOutputs<'a> {
         for path in query.filter.files() {
             files.push(EncodedOutput { output: Output::create(Some(path))?, encoding: Encoding::of(path) });
         }
-        if let Some(path) = &query.table {
+        if let Some(path) = query.table.as_ref().filter(|_| query.format != ResultFormat::Packed) {
             files.push(EncodedOutput { output: Output::create(Some(path))?, encoding: Encoding::Plain });
         }
         Ok(Self { files, bam_header })

@@ -4,6 +4,7 @@
 
 use super::batch::RecordBatch;
 use super::samples::SampleLister;
+use super::tally::Tally;
 use super::text::{csv_cell, integer, json_string, listed_name, printable, quotient};
 use crate::Result;
 use crate::index::rows::SampleHits;
@@ -28,6 +29,9 @@ pub enum ResultFormat {
     Kmers,
     /// One row per sequence and one column per sample, with the fraction of the sequence's k-mers that the sample has
     Matrix,
+    /// The rows of the table as numbers, for [`Query::run_into`](super::Query::run_into)
+    #[value(skip)]
+    Packed,
 }
 
 /// Text is handed on once there is this much, even within a record, so that a chromosome's rows are never held whole.
@@ -96,7 +100,7 @@ impl<'a> RowWriter<'a> {
             ResultFormat::Csv => columns.join(",") + "\n",
             ResultFormat::Kmers => "id\tposition\tkmer\tcount\n".to_owned(),
             ResultFormat::Matrix => format!("id\t{}\n", self.index.sample_names().join("\t")),
-            ResultFormat::Jsonl | ResultFormat::Fasta => String::new(),
+            ResultFormat::Jsonl | ResultFormat::Fasta | ResultFormat::Packed => String::new(),
         }
     }
 
@@ -157,6 +161,11 @@ impl<'a> RowWriter<'a> {
                 out.extend_from_slice(&printable(id));
                 self.fractions(batch, record, lister, out);
             }
+            ResultFormat::Packed => {
+                let tally = self.whole_tally(batch, record, lister);
+                super::packed::pack(id, sequence.len(), tally, &lister.listed, out);
+                return text.hand_on_if_long();
+            }
             ResultFormat::Kmers => {
                 let id = printable(id);
                 let k = self.index.params.scheme.k() as usize;
@@ -178,6 +187,17 @@ impl<'a> RowWriter<'a> {
         text.hand_on_if_long()
     }
 
+    /// A record's tally with the counts of all samples, which `lister` then has in order.
+    #[inline(always)]
+    fn whole_tally(&self, batch: &RecordBatch<'_>, record: usize, lister: &mut SampleLister) -> Tally {
+        let mut tally = batch.tallies[record];
+        if !self.names.is_empty() {
+            tally.sum += list_samples(batch, record, lister);
+            lister.sort_by_hits();
+        }
+        tally
+    }
+
     /// Writes each result after its entry of `before`.
     #[inline(always)]
     fn results(
@@ -188,11 +208,7 @@ impl<'a> RowWriter<'a> {
         before: Separators,
         out: &mut Vec<u8>,
     ) {
-        let mut tally = batch.tallies[record];
-        if !self.names.is_empty() {
-            tally.sum += list_samples(batch, record, lister);
-            lister.sort_by_hits();
-        }
+        let tally = self.whole_tally(batch, record, lister);
         for (before, value) in
             before.into_iter().zip([batch.sequences.range(record).len() as u64, tally.kmers, tally.hits])
         {
@@ -259,7 +275,7 @@ impl<'a> RowWriter<'a> {
             return write(all, scanner, &mut text.bytes).and_then(|()| text.hand_on_if_long());
         }
         let pages: Vec<_> = scanner::pages(all).collect();
-        for round in pages.chunks(if self.spread == Spread::Pool { rayon::current_num_threads() } else { 1 }) {
+        for round in pages.chunks(self.spread.threads()) {
             let parts = self.spread.map(round.to_vec(), |page| {
                 let mut out = Vec::new();
                 write(page, &mut Scanner::new(self.index), &mut out).map(|()| out)

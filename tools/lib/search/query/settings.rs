@@ -9,11 +9,12 @@ use crate::kmer::word::code;
 use crate::seqio::Input;
 use crate::{Error, Result};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 /// One run of `obi-query`.
 pub struct Query {
     /// A whole index.
-    pub index: PartitionSet,
+    pub index: Arc<PartitionSet>,
     /// The sequences to look up, in the order of their rows.
     pub inputs: Vec<Input>,
     /// Which records are mates.
