@@ -11,6 +11,7 @@ import building
 import memory
 import parsing
 import pipelines
+import querying
 import screening
 import searching
 import stitching
@@ -33,7 +34,7 @@ SECTIONS = {
         building.kernels,
         building.estimate,
         parsing.parsing,
-        searching.query,
+        querying.query,
         searching.samples,
         strains.pangenome,
         strains.more_strains,
