@@ -7,7 +7,7 @@ use crate::index::scanner::Scanner;
 use crate::index::set::PartitionSet;
 use crate::index::shard::{Shard, expect_sequence};
 use crate::kmer::minimizer::lone_kmer;
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::bitwise;
 use crate::kmer::word::{self, Word, with_word};
 use crate::{Error, Result};
 use std::path::Path;
@@ -62,7 +62,7 @@ impl Index {
     /// # Ok::<(), obi::Error>(())
     /// ```
     pub fn count(&self, kmer: &[u8]) -> Result<u64> {
-        with_word!(self.k(), W => with_bit_instructions(#[inline(always)] || self.count_as::<W>(kmer)))
+        with_word!(self.k(), W => bitwise!(#[inline(always)] || self.count_as::<W>(kmer)))
     }
 
     #[inline(always)]

@@ -3,7 +3,7 @@
 use super::bwt::{Bwt, Interval};
 use super::pattern::{Strand, bases_of};
 use super::search::AHEAD;
-use crate::kmer::simd::Simd;
+use crate::kmer::simd::{Simd, vectorized};
 
 /// A pattern is too ambiguous if it has more intervals than this at once. They take 8 MiB.
 const MAX_INTERVALS: usize = 1 << 19;
@@ -46,7 +46,8 @@ fn search_strand(
     current.clear();
     current.push(bwt.all_rows());
     let mut steps_left = MAX_STEPS + letters.len();
-    simd.run(
+    vectorized!(
+        simd,
         #[inline(always)]
         || {
             for done in 0..letters.len() {

@@ -4,7 +4,7 @@
 //! whereas with sampled rows one of two equal records can be without any sample.
 
 use super::bwt::{Bwt, advance};
-use crate::kmer::simd::{Simd, prefetch};
+use crate::kmer::simd::{Simd, prefetch, vectorized};
 use std::hint::select_unpredictable;
 
 /// Walks that advance together: enough to hide the wait for memory, and few enough to stay in the nearest caches.
@@ -40,7 +40,8 @@ pub fn locate(simd: Simd, bwt: Bwt, rows: &mut [u64]) -> Option<()> {
     let mut walking = [Walk::default(); BATCH];
     let mut arrived = [Arrival::default(); BATCH];
     rows.chunks_mut(BATCH).try_for_each(|rows| {
-        simd.run(
+        vectorized!(
+            simd,
             #[inline(always)]
             || locate_batch(bwt, rows, &mut walking, &mut arrived),
         )

@@ -7,7 +7,7 @@ use super::backing::Pages;
 use super::bwt::{Bwt, Followed, Interval, advance};
 use super::pattern::{Patterns, Span, base_of};
 use crate::Result;
-use crate::kmer::simd::{Simd, prefetch};
+use crate::kmer::simd::{Simd, prefetch, vectorized};
 
 /// The lookup table answers for this many letters at most. Filling it takes milliseconds, so it is not stored.
 pub const MAX_DEPTH: usize = 10;
@@ -55,7 +55,8 @@ pub fn fill_lookup(bwt: Bwt) -> Result<Pages<u64>> {
 
 /// Gives `each` the index and the interval of every word that is a base followed by one of `words`.
 fn extend_all(bwt: Bwt, words: &[Interval], mut each: impl FnMut(usize, Interval)) {
-    Simd::chosen().run(
+    vectorized!(
+        Simd::chosen(),
         #[inline(always)]
         || {
             for (word, &rows) in words.iter().enumerate() {
@@ -96,7 +97,8 @@ pub fn search(simd: Simd, bwt: Bwt, lookup: Lookup, patterns: &Patterns, found: 
     found.resize(patterns.len(), Default::default());
     let lanes = &mut [[SearchLane::default(); BATCH]; 2];
     for (spans, found) in patterns.spans.chunks(BATCH).zip(found.chunks_mut(BATCH)) {
-        simd.run(
+        vectorized!(
+            simd,
             #[inline(always)]
             || {
                 search_strand::<false>(bwt, lookup, &patterns.letters, spans, lanes, found);

@@ -13,7 +13,7 @@ use super::router::Router;
 use super::shelves::Shelves;
 use crate::format::block::Totals;
 use crate::format::record::RecordCounts;
-use crate::kmer::simd::prefetch;
+use crate::kmer::simd::{prefetch, tuned};
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::progress::Progress;
@@ -88,7 +88,9 @@ pub fn run<W: Word>(
             dealt.load(shelf, &mut cutter.records)?;
             dealt.clear(shelf);
             progress.advance(totals.payload_bytes);
-            scheme.tuned::<W, _>(
+            tuned!(
+                scheme,
+                W,
                 #[inline(always)]
                 |scheme| {
                     cutter.read(totals, scheme)?;

@@ -11,7 +11,7 @@ use crate::format::unitigs::Unitigs;
 use crate::format::{Block, damaged};
 use crate::index::shard::{Shard, Values};
 use crate::kmer::route::Route;
-use crate::kmer::simd::{Simd, with_bit_instructions};
+use crate::kmer::simd::{Simd, bitwise, tuned};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
@@ -63,7 +63,9 @@ impl<'a> Dealer<'a> {
 
     /// Deals a block of a `.cmp` file.
     pub fn records<W: Word>(&mut self, block: &Block) -> Result<()> {
-        self.scheme.tuned::<W, _>(
+        tuned!(
+            self.scheme,
+            W,
             #[inline(always)]
             |scheme| {
                 let mut rest = &block.payload[..];
@@ -96,7 +98,9 @@ impl<'a> Dealer<'a> {
             });
             let end_byte = unitigs.packed.len().min((page + PAGE_BASES) / 4);
             splitter.split_packed(&unitigs.packed[page / 4..end_byte], starts_in_page);
-            self.scheme.tuned::<W, _>(
+            tuned!(
+                self.scheme,
+                W,
                 #[inline(always)]
                 |scheme| {
                     for Placed { superkmer, reversed, .. } in splitter.superkmers::<W>(scheme) {
@@ -156,7 +160,7 @@ impl<'a> Dealer<'a> {
             builder.block.payload.clear();
             builder.push_each(superkmer, &counts[..superkmer.span.kmers as usize]);
             let record = &builder.block.payload;
-            with_bit_instructions(
+            bitwise!(
                 #[inline(always)]
                 || self.deal(superkmer, record, record.len(), &set_runs, scheme),
             )
@@ -167,7 +171,7 @@ impl<'a> Dealer<'a> {
     pub fn refile<W: Word>(&mut self, block: &Block) -> Result<()> {
         let scheme = self.scheme;
         let mut rest = &block.payload[..];
-        with_bit_instructions(
+        bitwise!(
             #[inline(always)]
             || {
                 while !rest.is_empty() {

@@ -12,7 +12,7 @@ use super::router::{Course, LEFT_OVER, NO_PLACE, Router, SHELF_BITS};
 use super::shelves::Shelves;
 use crate::Result;
 use crate::format::{Block, damaged};
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::bitwise;
 use crate::kmer::word::Word;
 use crate::runtime::progress::Progress;
 use std::ops::Range;
@@ -167,7 +167,7 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
             self.slots.resize((2 * (totals.records / parts) as usize + 2).next_power_of_two(), NONE);
             self.early.clear();
             self.records.clear();
-            with_bit_instructions(
+            bitwise!(
                 #[inline(always)]
                 || {
                     shelves.read(

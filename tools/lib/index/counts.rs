@@ -6,7 +6,7 @@
 
 use super::parts;
 use crate::kmer::bits::{Packed, width_of};
-use crate::kmer::simd::{Simd, prefetch};
+use crate::kmer::simd::{Simd, prefetch, vectorized};
 use std::ops::{Range, RangeInclusive};
 
 /// The overflow table is indexed every this many k-mers, so an entry needs only a byte to name its own.
@@ -108,7 +108,8 @@ fn choose_bits(counts: &[u64], least: u64, most: u64) -> u32 {
 impl<'a> Counts<'a> {
     /// The payload for these counts, in fields of `bits` bits or else of a width that suits them.
     pub fn encode(counts: &[u64], bits: Option<u8>) -> Vec<u8> {
-        let extremes = Simd::chosen().run(
+        let extremes = vectorized!(
+            Simd::chosen(),
             #[inline(always)]
             || extremes(counts),
         );

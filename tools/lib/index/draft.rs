@@ -13,6 +13,7 @@ use crate::format::record::{self, CountArray, RecordBuilder, SuperKmerRecord};
 use crate::format::{Block, Params, damaged};
 use crate::kmer::bits::width_of;
 use crate::kmer::route::{Prefix, Route};
+use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
@@ -160,7 +161,9 @@ fn build<W: Word>(
             "{kmers} k-mers share a few minimizers, too many to index; use a larger -m"
         )));
     }
-    let Arranged { scanned, scanned_sources, hashed, hashed_sources } = scheme.tuned::<W, _>(
+    let Arranged { scanned, scanned_sources, hashed, hashed_sources } = tuned!(
+        scheme,
+        W,
         #[inline(always)]
         |scheme| arrange::<W>(records, scheme, layout.evidence == Evidence::Dense),
     )?;
@@ -176,7 +179,9 @@ fn build<W: Word>(
     };
     let Some(encode) = encode else { return Ok(ShardPayloads { evidence, values: None }) };
 
-    let mut values = scheme.tuned::<W, _>(
+    let mut values = tuned!(
+        scheme,
+        W,
         #[inline(always)]
         |scheme| values_of::<W>(records, [&scanned_sources, &hashed_sources], scheme),
     )?;

@@ -6,7 +6,7 @@
 use super::finder::{BATCH, Finder, Match};
 use super::set::PartitionSet;
 use crate::Result;
-use crate::kmer::simd::{prefetch, with_bit_instructions};
+use crate::kmer::simd::{bitwise, prefetch, tuned};
 use crate::kmer::splitter::{PAGE_BASES, Splitter};
 use crate::kmer::superkmer::{Probe, Scheme};
 use crate::kmer::word::{Word, with_word};
@@ -131,9 +131,9 @@ impl<'a> Scanner<'a> {
         for page in pages(range.clone()) {
             self.splitter.split(&text[page.start..text.len().min(page.end + k - 1)]);
             take(Found::Page(page.clone(), &self.splitter));
-            grouped += with_word!(k, W => scheme.tuned::<W, _>(#[inline(always)] |scheme| self.group::<W>(page.start, bits, scheme)));
+            grouped += with_word!(k, W => tuned!(scheme, W, #[inline(always)] |scheme| self.group::<W>(page.start, bits, scheme)));
             if grouped >= GROUPED_BYTES || page.end == range.end {
-                with_word!(k, W => with_bit_instructions(#[inline(always)] || self.find::<W>(bits, take)))?;
+                with_word!(k, W => bitwise!(#[inline(always)] || self.find::<W>(bits, take)))?;
                 grouped = 0;
             }
         }

@@ -1,7 +1,7 @@
 //! Turns letters into two bits a base, and flags into bits.
 //!
 //! The vector kernels here and in `minimizer` are plain loops, shaped so that the compiler turns them into whatever
-//! instructions [`Simd::run`](super::simd::Simd::run) allows.
+//! instructions `vectorized!` allows.
 
 use super::word::code;
 

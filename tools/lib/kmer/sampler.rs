@@ -5,7 +5,7 @@
 
 use super::entropy::EntropyFilter;
 use super::pack;
-use super::simd::Simd;
+use super::simd::{Simd, vectorized};
 use super::word::{Bases, with_word};
 
 /// A thread's space for one page.
@@ -30,7 +30,8 @@ impl Sampler {
         if bases.len() < self.k as usize {
             return 0;
         }
-        self.simd.run(
+        vectorized!(
+            self.simd,
             #[inline(always)]
             || {
                 self.find_starts(bases);

@@ -1,7 +1,8 @@
 //! Which vector instructions the kernels use, chosen once at run time.
 //!
-//! One binary serves every CPU of its architecture. A kernel is compiled once for each [`Level`], and [`Simd::run`]
-//! calls the copy that the CPU can run. The prefetch instructions are here too.
+//! One binary serves every CPU of its architecture. A kernel is compiled once for each [`Level`], and `vectorized!`
+//! calls the copy that the CPU can run. The copies are defined by macros where they are called, so that a profile shows
+//! each under the name of its caller. The prefetch instructions are here too.
 
 use std::sync::OnceLock;
 
@@ -115,6 +116,92 @@ pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
     }
     work()
 }
+
+/// Runs a closure compiled for a [`Simd`]. Only code that is inlined into it gains, so mark the closure and what it calls
+/// `#[inline(always)]`.
+macro_rules! vectorized {
+    ($simd:expr, $kernel:expr $(,)?) => {{
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn avx2<T>(kernel: impl FnOnce() -> T) -> T {
+            kernel()
+        }
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
+        fn avx512<T>(kernel: impl FnOnce() -> T) -> T {
+            kernel()
+        }
+        #[inline(always)]
+        fn dispatch<T>(simd: $crate::kmer::simd::Simd, kernel: impl FnOnce() -> T) -> T {
+            use $crate::kmer::simd::Level;
+            match simd.level() {
+                #[cfg(target_arch = "x86_64")]
+                // SAFETY: a `Simd` of this level proves that the CPU has the instructions.
+                Level::Avx2 => unsafe { avx2(kernel) },
+                #[cfg(target_arch = "x86_64")]
+                // SAFETY: as above.
+                Level::Avx512 => unsafe { avx512(kernel) },
+                #[cfg(target_arch = "aarch64")]
+                Level::Neon => kernel(),
+                Level::Scalar => kernel(),
+            }
+        }
+        dispatch($simd, $kernel)
+    }};
+}
+pub(crate) use vectorized;
+
+/// Runs a closure of scalar code with the instructions for shifts, masks and bit counts that come with AVX2, where the
+/// CPU has them. As with `vectorized!`, only what is inlined into the closure gains.
+macro_rules! bitwise {
+    ($work:expr $(,)?) => {{
+        #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        #[inline(always)]
+        fn dispatch<T>(work: impl FnOnce() -> T) -> T {
+            // A build for tests is spared the second copy, which doubles its time to compile.
+            #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
+            if $crate::kmer::simd::Simd::chosen() != $crate::kmer::simd::Simd::SCALAR {
+                // SAFETY: every level above the scalar one has these instructions.
+                return unsafe { avx2(work) };
+            }
+            work()
+        }
+        dispatch($work)
+    }};
+}
+pub(crate) use bitwise;
+
+/// Runs a hot loop over words `$word` as `bitwise!` does. The default scheme has a copy of its own, in which every shift
+/// and mask is a constant, so the closure should use the scheme that it is given.
+macro_rules! tuned {
+    ($scheme:expr, $word:ty, $work:expr $(,)?) => {{
+        #[inline(always)]
+        fn tuned<V: $crate::kmer::word::Word, T>(
+            scheme: $crate::kmer::superkmer::Scheme,
+            work: impl FnOnce($crate::kmer::superkmer::Scheme) -> T,
+        ) -> T {
+            use $crate::kmer::simd::{Simd, bitwise};
+            use $crate::kmer::superkmer::Scheme;
+            if V::BITS == 64 && scheme == Scheme::DEFAULT && !cfg!(debug_assertions) && Simd::chosen() != Simd::SCALAR {
+                return bitwise!(
+                    #[inline(always)]
+                    || work(Scheme::DEFAULT)
+                );
+            }
+            bitwise!(
+                #[inline(always)]
+                || work(scheme)
+            )
+        }
+        tuned::<$word, _>($scheme, $work)
+    }};
+}
+pub(crate) use tuned;
 
 macro_rules! prefetcher {
     ($(#[$doc:meta])* $name:ident, $x86:ident, $arm:literal) => {

@@ -9,7 +9,7 @@ use super::entropy::EntropyFilter;
 use super::minimizer::{self, KeyArrays, TILE};
 use super::pack;
 use super::route::Route;
-use super::simd::{Level, Simd};
+use super::simd::{Level, Simd, vectorized};
 use super::superkmer::{Flanks, Probe, Scheme, Span, SuperKmer};
 use super::word::{Bases, Word};
 use std::hint::select_unpredictable;
@@ -117,7 +117,8 @@ impl Splitter {
             if self.simd == Simd::SCALAR {
                 pack::pack_scalar(part, packed, valid);
             } else {
-                self.simd.run(
+                vectorized!(
+                    self.simd,
                     #[inline(always)]
                     || pack::pack(part, packed, valid),
                 );
@@ -152,7 +153,8 @@ impl Splitter {
     }
 
     fn find(&mut self) {
-        self.simd.run(
+        vectorized!(
+            self.simd,
             #[inline(always)]
             || {
                 self.find_minimizers();

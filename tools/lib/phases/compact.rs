@@ -10,7 +10,7 @@ use crate::format::record::{self, RecordBuilder, RecordCounts};
 use crate::format::roster::Roster;
 use crate::format::source::Source;
 use crate::format::{Block, Header, Item, Params, Phase, Sink};
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::bitwise;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
 use crate::runtime::Resources;
@@ -57,9 +57,7 @@ impl Compact {
     pub fn block(self, block: Block, scheme: Scheme) -> Result<Option<Block>> {
         let block = match (self.min_count, self.max_count) {
             (1, u64::MAX) => block,
-            _ => {
-                with_word!(scheme.k(), W => with_bit_instructions(#[inline(always)] || self.mask::<W>(&block, scheme)))?
-            }
+            _ => with_word!(scheme.k(), W => bitwise!(#[inline(always)] || self.mask::<W>(&block, scheme)))?,
         };
         Ok(Some(block).filter(|block| block.label.records > 0))
     }

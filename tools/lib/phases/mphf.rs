@@ -15,7 +15,7 @@ use crate::format::{Block, Header, Params, Phase};
 use crate::index::counts::Counts;
 use crate::index::draft::{BuiltLayer, Draft, EncodeValues, SHARD_KMERS};
 use crate::index::manifest::Manifest;
-use crate::kmer::simd::{Simd, with_bit_instructions};
+use crate::kmer::simd::{Simd, bitwise};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
@@ -122,7 +122,7 @@ fn fill<W: Word>(draft: &mut Draft, blocks: &[&Block], params: &Params) -> Resul
             });
             let page_end_byte = unitigs.packed.len().min((page + PAGE_BASES) / 4);
             splitter.split_packed(&unitigs.packed[page / 4..page_end_byte], in_page);
-            with_bit_instructions(
+            bitwise!(
                 #[inline(always)]
                 || {
                     for Placed { superkmer, route, reversed, .. } in splitter.superkmers::<W>(params.scheme) {

@@ -1,6 +1,6 @@
 //! The vector kernels of parsing. All rest on one operation: which of 64 bytes belong to a set.
 
-use crate::kmer::simd::{Level, Simd};
+use crate::kmer::simd::{Level, Simd, vectorized};
 use std::ops::Range;
 
 /// The bytes that a kernel takes at once, and so how far it may write past its output.
@@ -74,7 +74,8 @@ pub(super) trait KernelJob {
 pub(super) fn dispatch<J: KernelJob>(simd: Simd, job: J) -> J::Output {
     macro_rules! with {
         ($kernel:expr) => {
-            simd.run(
+            vectorized!(
+                simd,
                 #[inline(always)]
                 || job.run($kernel),
             )

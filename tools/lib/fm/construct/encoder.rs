@@ -6,7 +6,7 @@ use crate::fm::backing::{InMemory, Pages};
 use crate::fm::bwt::{Bwt, Separator, Shape};
 use crate::fm::line::{LINE_ROWS, Line, SUPERBLOCK_ROWS, Superblock};
 use crate::fm::reference::SEPARATOR;
-use crate::kmer::simd::Simd;
+use crate::kmer::simd::{Simd, vectorized};
 
 const ROWS: usize = LINE_ROWS as usize;
 
@@ -46,7 +46,8 @@ impl Encoder {
     pub fn push(&mut self, symbols: &[u8], mut position: impl FnMut(u8) -> u64) -> usize {
         let ends = self.rows + symbols.len() as u64 == self.shape.rows;
         let (lines, rest) = symbols.as_chunks::<ROWS>();
-        Simd::chosen().run(
+        vectorized!(
+            Simd::chosen(),
             #[inline(always)]
             || {
                 for line in lines {

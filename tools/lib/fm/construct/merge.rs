@@ -9,7 +9,7 @@ use super::sort::{RIGHT, SURPLUS, Sorted, sort};
 use crate::Result;
 use crate::fm::bwt::{Bwt, Shape, advance};
 use crate::fm::reference::SEPARATOR;
-use crate::kmer::simd::{Simd, prefetch};
+use crate::kmer::simd::{Simd, prefetch, vectorized};
 use crate::runtime::Spread;
 use crate::runtime::call::in_pool;
 use std::sync::atomic::{AtomicU8, Ordering};
@@ -75,7 +75,8 @@ impl Gaps {
         let ranker = Ranker { bwt: index.bwt(), first_row: left.first_row, last_symbol };
         let low_bytes: Vec<AtomicU8> = std::iter::repeat_with(AtomicU8::default).take(rows + 1).collect();
         let search = |lanes: &mut [RankLane]| {
-            Simd::chosen().run(
+            vectorized!(
+                Simd::chosen(),
                 #[inline(always)]
                 || ranker.search(lanes, &low_bytes),
             )

@@ -8,7 +8,7 @@
 //! The order follows from the shard's sets alone, so partitions stay independent of each other.
 
 use super::sample_set::{SampleSet, for_each_one};
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::bitwise;
 use crate::kmer::word::mix;
 
 /// Each set flips one bit in the signatures of its samples. Close relatives differ in a few dozen sets, so with this
@@ -52,7 +52,7 @@ pub fn choose(sets: &[SampleSet<'_>], samples: u32) -> Vec<u32> {
     if companions < u64::from(samples / 8) || samples <= 2 {
         return Vec::new();
     }
-    let mut signed = with_bit_instructions(
+    let mut signed = bitwise!(
         #[inline(always)]
         || sign(sets, samples),
     );
@@ -99,7 +99,7 @@ fn arrange(signed: &mut [Signed], divisions_left: u32) {
     let mut pivots: Vec<_> = signed.iter().step_by(signed.len().div_ceil(PIVOTS)).copied().collect();
     walk(&mut pivots);
     let pivot_of = |one: &Signed| {
-        with_bit_instructions(
+        bitwise!(
             #[inline(always)]
             || one.nearest(&pivots),
         )
@@ -115,7 +115,7 @@ fn arrange(signed: &mut [Signed], divisions_left: u32) {
 
 /// Starts from the first sample, and always goes on to the nearest that is left.
 fn walk(signed: &mut [Signed]) {
-    with_bit_instructions(
+    bitwise!(
         #[inline(always)]
         || {
             for next in 1..signed.len() {

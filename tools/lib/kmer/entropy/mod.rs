@@ -10,7 +10,7 @@ mod tests;
 
 use std::ops::RangeInclusive;
 
-use super::simd::Simd;
+use super::simd::{Simd, vectorized};
 use score::Scorer;
 use screen::{EntropyScreen, LANES, ScreenVerdict};
 
@@ -106,7 +106,8 @@ impl EntropyFilter {
         letters.resize((length + SCREENED).max(LEAD_IN + bases.len()), 0);
         words.clear();
         words.resize(length, 0);
-        simd.run(
+        vectorized!(
+            *simd,
             #[inline(always)]
             || {
                 for (letter, base) in letters[LEAD_IN..].iter_mut().zip(bases) {

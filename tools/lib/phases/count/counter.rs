@@ -6,6 +6,7 @@ use crate::Result;
 use crate::engine::blockwise::{self, BlockRun};
 use crate::format::record::{self, RecordCounts};
 use crate::format::{Block, Emit};
+use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::with_word;
 use crate::runtime::Resources;
@@ -30,7 +31,7 @@ pub(super) fn table_bytes(scheme: Scheme) -> u64 {
 fn tables(scheme: Scheme) -> Box<CountBlock> {
     with_word!(scheme.k(), W => {
         let mut tables = bucket::BucketTables::<W>::new();
-        Box::new(move |block| scheme.tuned::<W, _>(#[inline(always)] |scheme| tables.count(block, scheme)))
+        Box::new(move |block| tuned!(scheme, W, #[inline(always)] |scheme| tables.count(block, scheme)))
     })
 }
 

@@ -11,7 +11,7 @@ use crate::format::Emit;
 use crate::format::block::Totals;
 use crate::format::record::{RecordBuilder, SuperKmerRecord};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::simd::prefetch;
+use crate::kmer::simd::{prefetch, tuned};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::runtime::memory::MIB;
@@ -146,7 +146,9 @@ impl<W: Word> Dereplicator<W> {
         let mut overflow = None;
         let mut gave_up = false;
         let mut hashed = [Default::default(); PREFETCHED_RECORDS];
-        scheme.tuned::<W, _>(
+        tuned!(
+            scheme,
+            W,
             #[inline(always)]
             |scheme| {
                 bins.for_each(

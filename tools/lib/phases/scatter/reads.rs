@@ -8,6 +8,7 @@ use crate::Result;
 use crate::engine::bins::{BIN_BITS, BinSink, Buffers};
 use crate::format::Params;
 use crate::kmer::route::Route;
+use crate::kmer::simd::tuned;
 use crate::kmer::splitter::{Placed, Splitter};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
@@ -136,7 +137,9 @@ fn work<W: Word>(pages: &Pages, params: &Params, mut buffers: Buffers, sink: &Bi
     while pages.fill(&mut page)? {
         crate::runtime::call::check_cancelled()?;
         splitter.split(page.bases());
-        params.scheme.tuned::<W, _>(
+        tuned!(
+            params.scheme,
+            W,
             #[inline(always)]
             |scheme| scatter_page::<W>(&splitter, page.bases().len(), scheme, &mut buffers, &mut fed, sink),
         )?;

@@ -7,7 +7,7 @@
 use crate::Result;
 use crate::format::Block;
 use crate::format::record;
-use crate::kmer::simd::prefetch;
+use crate::kmer::simd::{prefetch, tuned};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
@@ -130,7 +130,9 @@ fn with_node_hashes<W: Word>(
     filter: &Bloom,
     mut each: impl FnMut(&[u64], &[u32]),
 ) -> Result<()> {
-    scheme.tuned::<W, _>(
+    tuned!(
+        scheme,
+        W,
         #[inline(always)]
         |scheme| {
             let mut hashes = [0; 64 * PREFETCHED_RECORDS];

@@ -6,7 +6,7 @@
 use crate::Result;
 use crate::format::record::{self, RecordCounts, SuperKmerRecord};
 use crate::format::{Block, damaged};
-use crate::kmer::simd::prefetch;
+use crate::kmer::simd::{prefetch, tuned};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
@@ -173,7 +173,9 @@ impl<'a> FragmentGraph<'a> {
             meetings: later_meetings.split_off_mut(..size.meetings).unwrap_or_default(),
         });
         let done = spread.map(parts.collect(), |part| {
-            scheme.tuned::<W, _>(
+            tuned!(
+                scheme,
+                W,
                 #[inline(always)]
                 |scheme| cut(blocks[part.block_number], part, scheme),
             )

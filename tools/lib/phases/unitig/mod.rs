@@ -11,6 +11,7 @@ use crate::engine::partitionwise::{PartitionInput, Site, WholeStep, Work};
 use crate::format::block::Totals;
 use crate::format::store::{Store, Stored};
 use crate::format::{Block, Header, Phase};
+use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
 use crate::{Error, Result};
@@ -30,7 +31,9 @@ fn build<W: Word>(blocks: &[&Block], scheme: Scheme, site: &mut Site<'_, '_>) ->
     site.require(filter::bytes(totals.records, totals.kmers))?;
     let masks = filter::shared_nodes::<W>(blocks, scheme, spread)?;
     let sizes = spread.map(blocks.iter().zip(&masks).collect(), |(block, masks)| {
-        scheme.tuned::<W, _>(
+        tuned!(
+            scheme,
+            W,
             #[inline(always)]
             |scheme| graph::size::<W>(block, masks, scheme),
         )

@@ -7,7 +7,7 @@ use super::graph::{FragmentContents, FragmentEnd, FragmentGraph, NO_END};
 use crate::format::Block;
 use crate::format::record::RecordCounts;
 use crate::format::unitigs::UnitigBuilder;
-use crate::kmer::simd::{prefetch, with_bit_instructions};
+use crate::kmer::simd::{bitwise, prefetch};
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::Spread;
 use crate::runtime::memory::with_huge_pages;
@@ -56,7 +56,7 @@ pub fn starts<W: Word>(graph: &mut FragmentGraph<'_>, spread: Spread) -> Vec<Uni
     let turns_at_once = if spread == Spread::Pool { TURNS_PER_THREAD * spread.threads() } else { 1 };
     for round in turns.chunks(turns_at_once) {
         let found = spread.map(round.to_vec(), |turn| {
-            with_bit_instructions(
+            bitwise!(
                 #[inline(always)]
                 || walk::<W>(graph, turn, &visited),
             )
@@ -159,7 +159,7 @@ pub fn spell<W: Word>(graph: &FragmentGraph<'_>, starts: &[UnitigStart<W>], spre
         }
     });
     spread.map(groups.collect(), |starts| {
-        with_bit_instructions(
+        bitwise!(
             #[inline(always)]
             || spell_block(graph, starts),
         )

@@ -6,6 +6,7 @@ use crate::engine::bins::{BIN_BITS, Bins};
 use crate::error::Context;
 use crate::format::Params;
 use crate::index::names::{MOST_SAMPLES, check_sample_name};
+use crate::kmer::simd::tuned;
 use crate::kmer::splitter::{PAGE_BASES, Splitter};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
@@ -67,7 +68,7 @@ impl<'a> SampleSplitter<'a> {
     /// Files the super-k-mers of a page, and counts them into `fed`.
     fn add_page(&mut self, letters: &[u8], holder: Holder, fed: &mut Fed) -> Result<()> {
         self.splitter.split(letters);
-        with_word!(self.scheme.k(), W => self.scheme.tuned::<W, _>(
+        with_word!(self.scheme.k(), W => tuned!(self.scheme, W,
             #[inline(always)]
             |scheme| self.file::<W>(letters.len(), holder, scheme, fed),
         ))

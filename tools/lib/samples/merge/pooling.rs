@@ -8,6 +8,7 @@ use crate::index::rows::{CountRule, RowBuilder, RowTable, SampleCount};
 use crate::index::set::PartitionSet;
 use crate::index::shard::{Shard, Values};
 use crate::kmer::route::Prefix;
+use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::Word;
 use crate::samples::gathered::Gathered;
@@ -115,7 +116,9 @@ pub fn gather<W: Word>(
                 let row_bytes = reader.held_rows.bytes() + if input.samples.len() > 1 { 8 * size.bytes } else { 0 };
                 site.require(bin_bytes + row_bytes + size.bytes + MAPPED_AROUND_BYTES)?;
                 partition.with_shard(id, |shard| {
-                    reader.scheme.tuned::<W, _>(
+                    tuned!(
+                        reader.scheme,
+                        W,
                         #[inline(always)]
                         |scheme| reader.add::<W>(shard, first_sample, scheme),
                     )

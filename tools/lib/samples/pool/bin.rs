@@ -10,6 +10,7 @@ use crate::engine::bins::Bins;
 use crate::format::block::Totals;
 use crate::index::rows::{CountRule, RowBuilder, RowTable, SampleCount};
 use crate::kmer::route::{Prefix, Route};
+use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 use crate::samples::gathered::Gathered;
@@ -65,7 +66,9 @@ impl Pool<'_> {
 
     /// The k-mers of a bin, or with `only` those in that range of routes.
     pub(super) fn bin<W: Word>(&self, bins: &Bins, bin: usize, only: Option<Prefix>) -> Result<Gathered<W>> {
-        self.scheme.tuned::<W, _>(
+        tuned!(
+            self.scheme,
+            W,
             #[inline(always)]
             |scheme| Ok(self.join(&group::<W>(bins, bin, only, scheme)?, scheme)),
         )

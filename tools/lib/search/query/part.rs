@@ -10,7 +10,7 @@ use crate::index::rows::SampleTally;
 use crate::index::scanner::{Found, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::Values;
-use crate::kmer::simd::{prefetch, with_bit_instructions};
+use crate::kmer::simd::{bitwise, prefetch};
 use std::ops::Range;
 
 /// The tallies of the records that have k-mers in the part.
@@ -90,7 +90,7 @@ impl<'a> PartTallies<'a> {
             runs,
         };
         scanner.scan(&sequences.bytes, range, &mut |found| match found {
-            Found::Hits(hits) => with_bit_instructions(
+            Found::Hits(hits) => bitwise!(
                 #[inline(always)]
                 || tallier.add(hits),
             ),

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::index::rows::SampleHits;
 use crate::index::scanner::{self, Scanner};
 use crate::index::set::PartitionSet;
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::bitwise;
 use crate::runtime::Spread;
 use std::ops::Range;
 
@@ -290,7 +290,7 @@ impl<'a> RowWriter<'a> {
 /// Has `lister` list the samples of a record, and returns the counts that its tally lacks.
 #[inline(never)]
 fn list_samples(batch: &RecordBatch<'_>, record: usize, lister: &mut SampleLister) -> u128 {
-    with_bit_instructions(
+    bitwise!(
         #[inline(always)]
         || lister.list(&batch.samples, record as u32, batch.tallies[record].kmers),
     )

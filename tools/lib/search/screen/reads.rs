@@ -8,7 +8,7 @@ use crate::index::finder::{BATCH, Finder};
 use crate::index::scanner::{Found, PAGE_KMERS, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::{Shard, expect_sequence};
-use crate::kmer::simd::with_bit_instructions;
+use crate::kmer::simd::{bitwise, tuned};
 use crate::kmer::splitter::Splitter;
 use crate::kmer::superkmer::{Probe, Scheme};
 use crate::kmer::word::{Word, with_word};
@@ -149,7 +149,7 @@ fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, Sha
         scanner.scan(&text, 0..text.len(), &mut |found| match found {
             Found::Page(positions, splitter) => {
                 totals.kmers += splitter.kmers_in(0..positions.len());
-                with_word!(scheme.k(), W => scheme.tuned::<W, _>(
+                with_word!(scheme.k(), W => tuned!(scheme, W,
                     #[inline(always)]
                     |scheme| sample_page::<W>(splitter, scheme, &mut totals.sample),
                 ));
@@ -183,7 +183,7 @@ fn count_shard<W: Word>(
     let mut finder = Finder::new(scheme);
     let mut hit_occurrences = 0u64;
     let mut look_up = |probes: &[Probe<W>]| -> Result<()> {
-        let hits = with_bit_instructions(
+        let hits = bitwise!(
             #[inline(always)]
             || finder.find(probes, references.layers, |route| references.partition_of(route)).map(<[_]>::to_vec),
         )?;
