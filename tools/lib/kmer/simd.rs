@@ -6,6 +6,10 @@
 
 use std::sync::OnceLock;
 
+/// Set `OBI_QUICK_BUILD` while compiling to leave out the copies of hot loops that a CPU with AVX2 can do without, which
+/// halves the time of a build. Such a build is only for trying changes: it stops on a CPU that has no AVX2.
+pub const QUICK_BUILD: bool = cfg!(target_arch = "x86_64") && option_env!("OBI_QUICK_BUILD").is_some();
+
 /// A set of vector instructions. Only [`Simd::available`] makes one, so holding it proves that the CPU has them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Simd(Level);
@@ -58,6 +62,12 @@ impl Simd {
             let wanted = std::env::var("OBI_SIMD").unwrap_or_default();
             *all.iter().find(|simd| simd.name() == wanted).unwrap_or(&all[all.len() - 1])
         })
+    }
+
+    /// Whether this CPU runs more than the scalar set, whatever `OBI_SIMD` says.
+    pub fn has_avx2() -> bool {
+        static HAS: OnceLock<bool> = OnceLock::new();
+        *HAS.get_or_init(|| cfg!(target_arch = "x86_64") && Self::available().len() > 1)
     }
 
     /// Which set this is.
@@ -141,7 +151,7 @@ macro_rules! vectorized {
                 Level::Avx2 => unsafe { avx2(kernel) },
                 #[cfg(target_arch = "x86_64")]
                 // SAFETY: as above.
-                Level::Avx512 => unsafe { avx512(kernel) },
+                Level::Avx512 => unsafe { if $crate::kmer::simd::QUICK_BUILD { avx2(kernel) } else { avx512(kernel) } },
                 #[cfg(target_arch = "aarch64")]
                 Level::Neon => kernel(),
                 Level::Scalar => kernel(),
@@ -165,7 +175,11 @@ macro_rules! bitwise {
         fn dispatch<T>(work: impl FnOnce() -> T) -> T {
             // A build for tests is spared the second copy, which doubles its time to compile.
             #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
-            if $crate::kmer::simd::Simd::chosen() != $crate::kmer::simd::Simd::SCALAR {
+            if $crate::kmer::simd::QUICK_BUILD {
+                assert!($crate::kmer::simd::Simd::has_avx2(), "a quick build needs AVX2");
+                // SAFETY: the CPU has these instructions.
+                return unsafe { avx2(work) };
+            } else if $crate::kmer::simd::Simd::chosen() != $crate::kmer::simd::Simd::SCALAR {
                 // SAFETY: every level above the scalar one has these instructions.
                 return unsafe { avx2(work) };
             }
