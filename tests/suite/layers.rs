@@ -8,7 +8,7 @@ use std::path::Path;
 
 const ORDER: [&str; 17] = [
     "error", "kmer", "stats", "runtime", "seqio", "format", "index", "fm", "engine", "phases", "graph", "samples",
-    "search", "exchange", "inspect", "api", "cli",
+    "search", "exchange", "inspect", "cli", "api",
 ];
 
 /// A module's path from the crate's root.

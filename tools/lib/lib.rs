@@ -1,7 +1,10 @@
 //! Counts and indexes the k-mers of sequencing data.
 //!
-//! The tools build an index, and [`Index`] reads one. The hidden modules are the tools' own, and may change in any
-//! release.
+//! [`Build`] writes an index, and [`Index`] answers questions about its k-mers and samples. [`FmIndex`] finds where
+//! patterns occur in a reference. A call that can take long has [`RunOptions`], which set its threads and its memory,
+//! take its warnings, and can cancel it.
+//!
+//! The hidden modules are the tools' own, and may change in any release.
 
 mod error;
 
@@ -47,12 +50,17 @@ pub mod exchange;
 #[doc(hidden)]
 pub mod inspect;
 
-mod api;
-
 #[doc(hidden)]
 pub mod cli;
 
-pub use api::Index;
+mod api;
+
+pub use api::{
+    Build, Cancellation, DistanceMatrix, DistanceSettings, Index, KmerBatch, KmerBatches, QuerySettings, RunOptions,
+    Sequences, SpectrumRow,
+};
 pub use error::{Error, ErrorKind, Result};
 pub use format::header::Evidence;
+pub use runtime::call::Notice;
+pub use samples::distance::Metric;
 pub use search::query::QueryRow;

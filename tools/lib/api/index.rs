@@ -1,22 +1,24 @@
-//! The stable way for other programs to use an index.
+//! Opens an index, and answers the questions that are too quick to need threads.
 
-use crate::error::Context;
+use crate::format::damaged;
 use crate::format::header::Evidence;
-use crate::index::partition::Partition;
+use crate::index::rows::SampleCount;
 use crate::index::scanner::Scanner;
 use crate::index::set::PartitionSet;
-use crate::index::shard::{Shard, expect_sequence};
+use crate::index::shard::Shard;
 use crate::kmer::minimizer::lone_kmer;
 use crate::kmer::simd::bitwise;
 use crate::kmer::word::{self, Word, with_word};
 use crate::{Error, Result};
 use std::path::Path;
+use std::sync::Arc;
 
-/// A whole k-mer index, mapped from its file. Threads may share one.
+/// A whole k-mer index, mapped from its file. Threads may share one, and clones share the map.
 ///
 /// A k-mer and its reverse complement are the same k-mer. Its count is summed over the samples, and in an index
 /// without counts it is 1 for each sample that has it.
-pub struct Index(PartitionSet);
+#[derive(Clone)]
+pub struct Index(pub(super) Arc<PartitionSet>);
 
 impl Index {
     /// Opens an index file, or a folder of its partitions. Blocks are read and checked when a lookup first needs them.
@@ -27,7 +29,7 @@ impl Index {
     /// # Ok::<(), obi::Error>(())
     /// ```
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        PartitionSet::open(&[path.as_ref().to_owned()], true, &std::env::temp_dir()).map(Self)
+        PartitionSet::open(&[path.as_ref().to_owned()], true, &std::env::temp_dir()).map(Arc::new).map(Self)
     }
 
     /// The length of the k-mers.
@@ -43,6 +45,16 @@ impl Index {
     /// Whether answers are exact, or may be false positives.
     pub fn evidence(&self) -> Evidence {
         self.0.params.layout.evidence
+    }
+
+    /// Whether it stores counts, or only which k-mers are present.
+    ///
+    /// ```
+    /// assert!(obi::Index::open("tests/fixtures/v1/dense.obi")?.has_counts());
+    /// # Ok::<(), obi::Error>(())
+    /// ```
+    pub fn has_counts(&self) -> bool {
+        self.0.params.layout.counts
     }
 
     /// The names of the samples. One that was given no name has the stem of its file.
@@ -62,25 +74,60 @@ impl Index {
     /// # Ok::<(), obi::Error>(())
     /// ```
     pub fn count(&self, kmer: &[u8]) -> Result<u64> {
-        with_word!(self.k(), W => bitwise!(#[inline(always)] || self.count_as::<W>(kmer)))
+        self.find(kmer, Shard::total_of).map(Option::unwrap_or_default)
+    }
+
+    /// The count of one k-mer in each sample, in the order of [`Index::samples`].
+    ///
+    /// ```
+    /// let index = obi::Index::open("tests/fixtures/v1/merged.obi")?;
+    /// assert_eq!(index.samples(), ["a", "b"]);
+    /// assert_eq!(index.sample_counts(b"GATTACAGATTACCATGCTAG")?, [2, 0]);
+    /// # Ok::<(), obi::Error>(())
+    /// ```
+    pub fn sample_counts(&self, kmer: &[u8]) -> Result<Vec<u64>> {
+        let mut row = vec![0; self.0.samples.len()];
+        self.fill_row(kmer, &mut row).map(|()| row)
+    }
+
+    /// Writes the counts of the samples that have a k-mer into a row of zeros.
+    pub(super) fn fill_row(&self, kmer: &[u8], row: &mut [u64]) -> Result<()> {
+        let Some((shard, number)) = self.find(kmer, |shard, number| (shard, number))? else { return Ok(()) };
+        let mut entries = Vec::new();
+        shard.runs(number, 1, |id, _, _| entries = shard.row(id));
+        for SampleCount { sample, count } in entries {
+            let unknown = || damaged("a k-mer has a sample that the index lacks").at(&self.0.name);
+            *row.get_mut(sample as usize).ok_or_else(unknown)? = count;
+        }
+        Ok(())
+    }
+
+    /// What `read` makes of a k-mer's shard and its number there, or `None` if it is absent.
+    #[inline(always)]
+    fn find<'a, T>(&'a self, kmer: &[u8], read: impl Fn(&'a Shard<'a>, u32) -> T) -> Result<Option<T>> {
+        with_word!(self.k(), W => bitwise!(#[inline(always)] || self.find_as::<W, T>(kmer, &read)))
     }
 
     #[inline(always)]
-    fn count_as<W: Word>(&self, letters: &[u8]) -> Result<u64> {
+    fn find_as<'a, W: Word, T>(&'a self, letters: &[u8], read: impl Fn(&'a Shard<'a>, u32) -> T) -> Result<Option<T>> {
         let params = &self.0.params;
         let kmer = Some(letters).filter(|letters| letters.len() == self.k()).and_then(word::parse::<W>);
-        let kmer =
-            kmer.ok_or_else(|| Error::usage(format!("\"{}\" is not {} bases", letters.escape_ascii(), self.k())))?;
-        let kmer = lone_kmer(kmer, params.scheme);
+        let kmer = lone_kmer(kmer.ok_or_else(|| self.no_kmer(letters))?, params.scheme);
         let route = kmer.route(params.scheme);
         for layer in 0..self.0.layers {
             if let Some(shard) = self.0.partition_of(route).shard_at(layer, route)?
                 && let Some(number) = shard.find(route, &kmer, params)
             {
-                return Ok(shard.total_of(number));
+                return Ok(Some(read(shard, number)));
             }
         }
-        Ok(0)
+        Ok(None)
+    }
+
+    #[cold]
+    fn no_kmer(&self, letters: &[u8]) -> Error {
+        let k = self.k();
+        Error::usage(format!("\"{}\" is not {k} bases; give {k} letters of A, C, G and T", abridged(letters)))
     }
 
     /// The count of the k-mer at each position of a sequence: 0 for a miss, and `None` where the k-mer has a letter
@@ -96,42 +143,6 @@ impl Index {
         Scanner::new(&self.0).counts(sequence, 0..counts.len(), &mut counts)?;
         Ok(counts)
     }
-
-    /// Every k-mer once, in canonical form and in no set order, with its count. An approximate index is refused.
-    ///
-    /// ```
-    /// let index = obi::Index::open("tests/fixtures/v1/dense.obi")?;
-    /// let mut kmers = 0;
-    /// for entry in index.iter()? {
-    ///     let (kmer, count) = entry?;
-    ///     assert_eq!(index.count(kmer.as_bytes())?, count);
-    ///     kmers += 1;
-    /// }
-    /// assert_eq!(kmers, index.kmers());
-    /// # Ok::<(), obi::Error>(())
-    /// ```
-    pub fn iter(&self) -> Result<impl Iterator<Item = Result<(String, u64)>>> {
-        expect_sequence(&self.0.params).at(&self.0.name)?;
-        let shards = Partition::all_shards(&self.0.partitions);
-        Ok(shards.flat_map(|(partition, shard)| {
-            let entries = partition.with_shard(shard, |shard| with_word!(self.k(), W => self.entries::<W>(shard)));
-            entries.unwrap_or_else(|error| vec![Err(error)])
-        }))
-    }
-
-    fn entries<W: Word>(&self, shard: &Shard<'_>) -> Result<Vec<Result<(String, u64)>>> {
-        let scheme = self.0.params.scheme;
-        let mut entries = Vec::new();
-        shard.for_each::<W>(|superkmer, number| {
-            for (number, kmer) in (number..).zip(superkmer.kmers(scheme)) {
-                let mut text = Vec::with_capacity(64);
-                kmer.canonical(scheme.k()).spell(scheme.k(), &mut text);
-                entries.push(Ok((String::from_utf8(text).expect("bases are ASCII"), shard.total_of(number))));
-            }
-            Ok(())
-        })?;
-        Ok(entries)
-    }
 }
 
 impl std::fmt::Debug for Index {
@@ -139,3 +150,16 @@ impl std::fmt::Debug for Index {
         f.debug_struct("Index").field("name", &self.0.name).field("k", &self.k()).field("kmers", &self.kmers()).finish()
     }
 }
+
+/// Some letters as a message shows them. A whole chromosome may have been passed by mistake.
+pub(super) fn abridged(letters: &[u8]) -> String {
+    const SHOWN_LETTERS: usize = 80;
+    let shown = &letters[..letters.len().min(SHOWN_LETTERS)];
+    format!("{}{}", shown.escape_ascii(), if shown.len() < letters.len() { "..." } else { "" })
+}
+
+// Programs that were written against a release rely on these.
+const _: () = {
+    const fn has_the_released_traits<T: Send + Sync + Unpin + std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    has_the_released_traits::<Index>();
+};
