@@ -7,8 +7,8 @@ use std::process::ExitCode;
 #[derive(clap::Parser)]
 #[command(name = "obi-report", version, after_help = EXAMPLES)]
 struct Args {
-    /// Indexes, spectra, estimates, run reports, tables of distances, Newick trees, and tables of obi-screen and obi-qv, or
-    /// folders of them. A file belongs to the sample that its name starts with [default: standard input]
+    /// Indexes, spectra, estimates, run reports, tables of distances, Newick trees, tables of obi-screen and obi-qv, and
+    /// summaries of obi-pcr, or folders of them. A file belongs to the sample that its name starts with [default: standard input]
     files: Vec<PathBuf>,
     /// Where to write the page [default: standard output]
     #[arg(short, long, value_name = "FILE")]

@@ -22,6 +22,8 @@ mod mixtures;
 mod named_inputs;
 mod needletail;
 mod packaging;
+mod pcr;
+mod pcr_inputs;
 mod pipes;
 mod profiles;
 mod quality;

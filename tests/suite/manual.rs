@@ -30,6 +30,7 @@ fn the_walkthroughs_and_the_examples_print_what_they_show() {
         "query.md",
         "samples.md",
         "locate.md",
+        "pcr.md",
         "screen.md",
         "qv.md",
         "entropy.md",

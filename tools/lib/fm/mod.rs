@@ -28,5 +28,5 @@ pub use bwt::Interval;
 pub use construct::{DEFAULT_SAMPLE_RATE, MAX_SAMPLE_RATE, Recipe};
 pub use degenerate::Frontier;
 pub use index::{FmIndex, LOOKUP_BYTES, Place};
-pub use pattern::{Patterns, Strand, is_iupac};
+pub use pattern::{Patterns, Strand, bases_of, is_iupac};
 pub use reference::{Census, Reference};

@@ -5,6 +5,7 @@
 pub mod fmindex;
 mod ledger;
 pub mod locate;
+pub mod pcr;
 pub mod query;
 pub mod qv;
 pub mod screen;

@@ -46,12 +46,18 @@ pub struct Table<R = Text> {
 
 impl Table {
     /// Starts to read `text`.
-    pub fn open(mut text: Text, contents: Contents) -> Result<Self> {
+    pub fn open(text: Text, contents: Contents) -> Result<Self> {
+        let is_value = |cell: &[u8]| is_number(cell) || cell.iter().all(|letter| b"ACGTUNacgtun".contains(letter));
+        Self::open_with_values(text, contents, is_value)
+    }
+
+    /// As [`Table::open`], for a table whose separator shows by cells other than numbers and bases.
+    pub fn open_with_values(mut text: Text, contents: Contents, is_value: fn(&[u8]) -> bool) -> Result<Self> {
         let sample = text.peek(SAMPLE_BYTES)?;
         if let Some((_, message)) = NOT_TEXT.iter().find(|(start, _)| sample.starts_with(start)) {
             return Err(Error::failure(*message).at(text.name()));
         }
-        let separator = guess_separator(sample, contents);
+        let separator = guess_separator(sample, contents, is_value);
         Ok(Self::with_separator(text, separator, contents))
     }
 }
@@ -132,21 +138,20 @@ impl<R: BufRead> Table<R> {
 }
 
 /// The separator that the text names, or else the one that splits its first rows best.
-fn guess_separator(sample: &[u8], contents: Contents) -> u8 {
+fn guess_separator(sample: &[u8], contents: Contents, is_value: fn(&[u8]) -> bool) -> u8 {
     let first_line = sample.split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
     announced_separator(first_line).unwrap_or_else(|| {
         let present = SEPARATORS.into_iter().filter(|separator| *separator == b'\t' || sample.contains(separator));
-        let scored = present.map(|separator| (separator, fit(sample, separator, contents)));
+        let scored = present.map(|separator| (separator, fit(sample, separator, contents, is_value)));
         // Of equals, `max_by` gives the last.
         scored.rev().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(b'\t', |(separator, _)| separator)
     })
 }
 
-/// How well `separator` splits the first rows: the share of cells that are numbers or bases, summed over the rows.
-fn fit(sample: &[u8], separator: u8, contents: Contents) -> f64 {
+/// How well `separator` splits the first rows: the share of cells that are values, summed over the rows.
+fn fit(sample: &[u8], separator: u8, contents: Contents, is_value: fn(&[u8]) -> bool) -> f64 {
     /// Decides where no row has values, as when a long header fills the sample.
     const SCORE_PER_SEPARATOR: f64 = 1e-9;
-    let is_value = |cell: &&[u8]| is_number(cell) || cell.iter().all(|letter| b"ACGTUNacgtun".contains(letter));
     let mut table = Table::with_separator(sample, separator, contents);
     let mut row = Row::default();
     let mut score = 0.0;
@@ -156,7 +161,8 @@ fn fit(sample: &[u8], separator: u8, contents: Contents) -> f64 {
             break;
         }
         if row.record.len() > 1 {
-            score += row.filled_cells().filter(is_value).count() as f64 / row.filled_cells().count() as f64;
+            score +=
+                row.filled_cells().filter(|cell| is_value(cell)).count() as f64 / row.filled_cells().count() as f64;
         }
     }
     score + SCORE_PER_SEPARATOR * memchr::memchr_iter(separator, sample).count() as f64

@@ -35,6 +35,8 @@ pub enum Kind {
     /// A table of `obi-screen` or `obi-qv`.
     Results,
     Tree,
+    /// A summary of `obi-pcr`.
+    Primers,
 }
 
 /// The inputs of a report, each of which can be read more than once.
@@ -126,9 +128,11 @@ fn kind_of(source: &mut Source, may_be_stray: bool) -> Result<Kind> {
             spectrum: Option<serde::de::IgnoredAny>,
             seconds: Option<serde::de::IgnoredAny>,
             tool: Option<serde::de::IgnoredAny>,
+            pairs: Option<serde::de::IgnoredAny>,
         }
         match json(source, "valid JSON")? {
             Keys { tool: Some(_), seconds: Some(_), .. } => return Ok(Kind::Run),
+            Keys { tool: Some(_), pairs: Some(_), .. } => return Ok(Kind::Primers),
             Keys { spectrum: Some(_), .. } => return Ok(Kind::Estimate),
             _ => {}
         }
@@ -151,7 +155,7 @@ fn kind_of(source: &mut Source, may_be_stray: bool) -> Result<Kind> {
         Table::open(text(source)?, Contents::Counts)?;
     }
     let cause = "this is not an index, a spectrum, a run report, a square table of distances, a tree, a table of obi-screen or \
-         obi-qv, or obi-estimate's JSON";
+         obi-qv, a summary of obi-pcr, or obi-estimate's JSON";
     Err(Error::failure(cause).at(source))
 }
 
@@ -169,7 +173,8 @@ pub fn tree(source: &Source) -> Result<Tree> {
         .map_err(|cause| Error::failure(format!("this is not a Newick tree ({cause})")).at(source))
 }
 
-fn json<T: serde::de::DeserializeOwned>(source: &Source, what: &str) -> Result<T> {
+/// Reads a file of JSON, which a message calls `what`.
+pub fn json<T: serde::de::DeserializeOwned>(source: &Source, what: &str) -> Result<T> {
     serde_json::from_reader(text(source)?)
         .map_err(|error| Error::failure(format!("this is not {what} ({error})")).at(source))
 }

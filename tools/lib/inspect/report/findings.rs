@@ -5,6 +5,7 @@ use super::files::{self, Files, Kind};
 use super::indexes::{self, IndexFacts};
 use super::label::Label;
 use super::pangenome::{self, IndexPangenome};
+use super::primers::Primers;
 use super::results::{self, Results};
 use super::runs::Run;
 use super::tree::GivenTree;
@@ -119,6 +120,8 @@ pub struct Findings {
     pub samples: BTreeMap<String, Sample>,
     pub indexes: Vec<IndexFacts>,
     pub results: Results,
+    /// The summaries of `obi-pcr`.
+    pub primers: Vec<Primers>,
     pub runs: Vec<Run>,
     pub distances: Vec<Distances>,
     pub trees: Vec<GivenTree>,
@@ -150,8 +153,10 @@ impl Findings {
             KIB * files.paths().len() as u64 + results::TABLE_BYTES * files.of(Kind::Results).count() as u64;
         let distance_bytes = sides.iter().map(|side| DISTANCE_BYTES * side * side).sum::<u64>();
         let tree_bytes = GivenTree::BYTES_PER_BYTE * files.of(Kind::Tree).filter_map(Source::size).sum::<u64>();
+        let primer_bytes = Primers::BYTES_PER_BYTE * files.of(Kind::Primers).filter_map(Source::size).sum::<u64>();
         let reading_bytes = files.decoder_bytes()? + shard_bytes + spectrum_bytes;
-        let bytes = FIXED_BYTES + reading_bytes + sample_bytes + path_bytes + distance_bytes + tree_bytes;
+        let bytes =
+            FIXED_BYTES + reading_bytes + sample_bytes + path_bytes + distance_bytes + tree_bytes + primer_bytes;
         Ok(Plan::new(1, bytes, bytes))
     }
 
@@ -175,6 +180,7 @@ impl Findings {
                 findings.warnings.push(format!("{source} is left out, as its k is not that of its sample's index"));
             }
         }
+        findings.primers = files.of(Kind::Primers).map(Primers::read).collect::<Result<_>>()?;
         for source in files.of(Kind::Results) {
             findings.results.add(source, files::text(source)?, &findings.aliases)?;
         }

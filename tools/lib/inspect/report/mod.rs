@@ -14,6 +14,7 @@ mod multiqc;
 mod page;
 mod pangenome;
 mod plots;
+mod primers;
 mod profile;
 mod results;
 mod runs;

@@ -40,6 +40,10 @@ pub fn write(findings: &Findings, title: &str, out: &mut dyn Write) -> io::Resul
         findings.distances.iter().try_for_each(|table| heatmap::write(table, out))?;
     }
     findings.results.write(out)?;
+    if !findings.primers.is_empty() {
+        writeln!(out, "<h2 id=\"primers\">Primers</h2>")?;
+        findings.primers.iter().try_for_each(|summary| summary.write(out))?;
+    }
     indexes(&findings.indexes, out)?;
     resources(&findings.runs, out)?;
     writeln!(out, "<footer>obi-report {version}</footer></body></html>")
@@ -77,7 +81,7 @@ fn samples(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
 }
 
 /// A grid of plots, of which those after the first `shown` are folded away.
-fn grid<T>(
+pub fn grid<T>(
     items: &[T],
     shown: usize,
     plot: impl Fn(&T, &mut dyn Write) -> io::Result<()>,
