@@ -1,5 +1,5 @@
 use obi::cli::{self, RunFlags, SequenceFlags};
-use obi::fm::{DEFAULT_SAMPLE_RATE, MAX_SAMPLE_RATE};
+use obi::fm::{DEFAULT_SAMPLE_RATE, MAX_MISMATCHES, MAX_SAMPLE_RATE, Tolerance};
 use obi::format::Phase;
 use obi::format::source::Source;
 use obi::search::fmindex::FmBuild;
@@ -26,13 +26,20 @@ struct Args {
     /// A pattern, which may have IUPAC codes and I for inosine. Separate several with commas
     #[arg(long, value_name = "SEQ", value_delimiter = ',', value_parser = parse_pattern)]
     pattern: Vec<String>,
+    /// Allow up to N letters, from 0 to 3, to differ from the reference. BED's score column gives their number
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(value_parser = clap::value_parser!(u8).range(0..=i64::from(MAX_MISMATCHES)))]
+    mismatches: u8,
+    /// Allow no mismatch in a pattern's last N bases
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    exact_3prime: usize,
     /// Where to write the results [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Print only each pattern's id and its number of hits
     #[arg(long)]
     count: bool,
-    /// Print at most N rows for a pattern, and warn when it has more [default: no limit]
+    /// Print at most N rows for a pattern, those with the fewest mismatches, and warn when it has more [default: no limit]
     #[arg(long, value_name = "N", conflicts_with = "count", value_parser = clap::value_parser!(u64).range(1..))]
     max_hits: Option<u64>,
     /// Warn of a pattern that is too ambiguous to search, and go on
@@ -52,6 +59,7 @@ const PATTERNS: &str =
 const EXAMPLES: &str = "\
 Examples:
   obi-locate -i ref.fmi --pattern GTGYCAGCMGCCGCGGTAA > primer.bed
+  obi-locate -i ref.fmi --mismatches 2 --exact-3prime 3 primers.fa > sites.bed
   obi-dump markers.obi | obi-locate -i ref.fmi --max-hits 10 > markers.bed
   obi-locate --reference plasmid.fa --count probes.fa";
 
@@ -71,11 +79,17 @@ fn locate(args: &Args) -> Result<Locate> {
         }),
     };
     let has_files = !args.files.sequences.is_empty() || args.files.inputs_from.is_some();
+    let tolerance = Tolerance { mismatches: args.mismatches, exact_3prime: args.exact_3prime };
     Ok(Locate {
         subject,
         patterns: args.pattern.clone(),
         inputs: if has_files || args.pattern.is_empty() { args.files.inputs()? } else { Vec::new() },
-        options: LocateOptions { count_only: args.count, max_hits: args.max_hits, skip_ambiguous: args.skip_ambiguous },
+        options: LocateOptions {
+            count_only: args.count,
+            max_hits: args.max_hits,
+            skip_ambiguous: args.skip_ambiguous,
+            tolerance,
+        },
         output: args.output.clone(),
     })
 }

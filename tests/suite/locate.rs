@@ -211,10 +211,12 @@ fn every_form_of_a_reference_gives_the_same_file() {
 }
 
 #[test]
-fn an_empty_reference_and_a_repeated_name_get_warnings() {
+fn an_empty_reference_an_alignment_and_a_repeated_name_get_warnings() {
     let folder = indexed("");
     assert_eq!(folder.run("obi-locate -i ref.fmi --count --pattern ACGT,AR"), "ACGT\t0\nAR\t0\n");
     assert!(fed(&folder, "obi-fmindex -o n.fmi", b">n\nNNNN\n").err.contains("no A, C, G or T"));
+    assert!(fed(&folder, "obi-fmindex -o n.fmi", b">a\nAC--GT\n").err.contains("gaps of an alignment"));
+    assert_eq!(fed(&folder, "obi-fmindex -o n.fmi", b">a-1.2\nACNNGT\n").err, "");
     assert!(fed(&folder, "obi-fmindex -o n.fmi", b">x 1\nAC\n>y\nA\n>x 2\nGT\n").err.contains("records are named x"));
 }
 

@@ -18,6 +18,7 @@ mod locate;
 mod lookup;
 mod manual;
 mod memory;
+mod mismatches;
 mod mixtures;
 mod named_inputs;
 mod needletail;

@@ -79,14 +79,18 @@ pub fn consume(path: &Path, phase: Phase, sequence: &[u8]) -> obi::Result<()> {
             stitch.run(&resources()).map(drop)
         }
         Phase::Fm => {
-            let locate = Locate {
-                subject: Subject::Index(Source::resolve(&[path.to_owned()], None)?.remove(0)),
-                patterns: ["GATTACA", "RAY", "C"].map(str::to_owned).into(),
-                inputs: Vec::new(),
-                options: LocateOptions { count_only: false, max_hits: Some(1000), skip_ambiguous: false },
-                output: Some("/dev/null".into()),
+            let locate = |mismatches| -> obi::Result<_> {
+                let tolerance = obi::fm::Tolerance { mismatches, exact_3prime: 0 };
+                Locate {
+                    subject: Subject::Index(Source::resolve(&[path.to_owned()], None)?.remove(0)),
+                    patterns: ["GATTACA", "RAY", "C"].map(str::to_owned).into(),
+                    inputs: Vec::new(),
+                    options: LocateOptions { count_only: false, max_hits: Some(1000), skip_ambiguous: true, tolerance },
+                    output: Some("/dev/null".into()),
+                }
+                .run(&resources())
             };
-            locate.run(&resources()).map(drop)
+            locate(0).and(locate(2)).map(drop)
         }
         _ => {
             let index = obi::Index::open(path)?;

@@ -10,7 +10,7 @@ use container::{consume, resealed, verify};
 macro_rules! fixtures {
     ($($name:literal),*) => { [$(include_bytes!(concat!("../../fixtures/", $name))),*] };
 }
-const FILES: [&[u8]; 18] = fixtures!(
+const FILES: [&[u8]; 19] = fixtures!(
     "v1/reads.skm",
     "v1/reads.drp",
     "v1/reads.cnt",
@@ -27,6 +27,7 @@ const FILES: [&[u8]; 18] = fixtures!(
     "v2/merged.obi",
     "v2/strains.obi",
     "v2/merged.dst",
+    "v2/gapped.fmi",
     "v2/reads.frg",
     "v2/reads.pat"
 );

@@ -25,11 +25,13 @@ pub enum Array {
     NameEnds,
     /// The records' names, end to end.
     Names,
+    /// The letters of each record. A file of version 1 lacks it, and it is then empty.
+    Lengths,
 }
 
 impl Array {
     /// Every array, in the order of their keys.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Shape,
         Self::Superblocks,
         Self::Lines,
@@ -38,6 +40,7 @@ impl Array {
         Self::Segments,
         Self::NameEnds,
         Self::Names,
+        Self::Lengths,
     ];
 }
 

@@ -118,6 +118,13 @@ impl<'a> Bwt<'a> {
         prefetch(self.lines, (row / LINE_ROWS) as usize);
     }
 
+    /// Asks the cache for what a step from `rows` will read.
+    #[inline(always)]
+    pub fn prefetch_interval(&self, rows: Interval) {
+        self.prefetch(rows.start);
+        self.prefetch(rows.end);
+    }
+
     /// The line and the superblock that hold `row`.
     #[inline(always)]
     pub fn line(&self, row: u64) -> (&'a Line, &'a Superblock) {
@@ -130,14 +137,42 @@ impl<'a> Bwt<'a> {
         }
     }
 
-    /// The separators of the line of `row`.
+    /// How many separators the lines before that of `row` hold.
     #[inline(always)]
-    fn separators_near(&self, row: u64) -> &'a [Separator] {
+    fn separators_before_line(&self, row: u64) -> u64 {
         let (line, superblock) = self.line(row);
         let rows_before = row % SUPERBLOCK_ROWS / LINE_ROWS * LINE_ROWS;
         // Each earlier row of the superblock that holds no base holds a separator.
-        let first = superblock.separators.wrapping_add(rows_before).wrapping_sub(line.bases_before());
-        self.separators.get(first as usize..).and_then(|rest| rest.get(..line.separators())).unwrap_or_default()
+        superblock.separators.wrapping_add(rows_before).wrapping_sub(line.bases_before())
+    }
+
+    /// The separators of the line of `row`.
+    #[inline(always)]
+    fn separators_near(&self, row: u64) -> &'a [Separator] {
+        let from_line = self.separators.get(self.separators_before_line(row) as usize..);
+        from_line.and_then(|rest| rest.get(..self.line(row).0.separators())).unwrap_or_default()
+    }
+
+    fn separators_before(&self, row: u64) -> u64 {
+        let in_line = self.separators_near(row).iter().take_while(|separator| separator.row < row).count();
+        self.separators_before_line(row).wrapping_add(in_line as u64)
+    }
+
+    /// Those of `rows` that start a segment.
+    pub fn separators_among(&self, rows: Interval) -> &'a [Separator] {
+        let among = self.separators_before(rows.start) as usize..self.separators_before(rows.end) as usize;
+        self.separators.get(among).unwrap_or_default()
+    }
+
+    /// The rows that start with a separator. They are the last, and the first of them is the end of the text.
+    pub fn separator_rows(&self) -> Interval {
+        Interval { start: self.shape.rows - self.separators.len() as u64, end: self.shape.rows }
+    }
+
+    /// As [`Bwt::lf`], for the separator. `origin` is the row of the text's first position, which is listed among the
+    /// separators although nothing comes before it.
+    pub fn across_separator(&self, row: u64, origin: u64) -> u64 {
+        (self.separator_rows().start + u64::from(row <= origin)).wrapping_add(self.separators_before(row))
     }
 
     /// The position of `row`, if it starts a segment.
@@ -179,6 +214,12 @@ impl<'a> Bwt<'a> {
         Interval { start: self.lf(base, rows.start), end: self.lf(base, rows.end) }
     }
 
+    /// [`Bwt::extend`] by A, C, G and T.
+    #[inline(always)]
+    pub fn extend_by_each(&self, rows: Interval) -> [Interval; 4] {
+        [self.extend(0, rows), self.extend(1, rows), self.extend(2, rows), self.extend(3, rows)]
+    }
+
     /// Where the sample of `row` starts, in bits.
     #[inline(always)]
     pub fn sample_address(&self, row: u64) -> u64 {
@@ -189,7 +230,13 @@ impl<'a> Bwt<'a> {
     /// The position that the sample at `address` stands for.
     #[inline(always)]
     pub fn sample(&self, address: u64) -> Option<u64> {
+        Some(self.packed_sample(address)? * self.shape.sample_rate)
+    }
+
+    /// The sample at `address` as it is stored: a position divided by the rate.
+    #[inline(always)]
+    pub fn packed_sample(&self, address: u64) -> Option<u64> {
         let word = u64::from_le_bytes(*self.samples.get((address / 8) as usize..)?.first_chunk()?);
-        Some((word >> (address % 8) & ((1 << self.shape.sample_bits()) - 1)) * self.shape.sample_rate)
+        Some(word >> (address % 8) & ((1 << self.shape.sample_bits()) - 1))
     }
 }

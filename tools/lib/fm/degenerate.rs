@@ -1,7 +1,7 @@
 //! Backward search for a pattern with IUPAC codes, which follows every spelling that the reference holds.
 
 use super::bwt::{Bwt, Interval};
-use super::pattern::{Strand, bases_of};
+use super::pattern::{ANY_BASE, Strand, bases_of, complement};
 use super::search::AHEAD;
 use crate::kmer::simd::{Simd, vectorized};
 
@@ -26,7 +26,7 @@ impl Frontier {
 /// The rows of a pattern on each strand, or `None` if it is too ambiguous.
 pub fn search<'f>(simd: Simd, bwt: Bwt, letters: &[u8], frontier: &'f mut Frontier) -> Option<[&'f [Interval]; 2]> {
     // Nothing but N would list the whole reference, which is never what a failed read was meant to ask.
-    if letters.iter().all(|&letter| bases_of(letter) == 0b1111) {
+    if letters.iter().all(|&letter| bases_of(letter) == ANY_BASE) {
         return None;
     }
     for (strand, current) in Strand::BOTH.into_iter().zip(&mut frontier.strands) {
@@ -53,8 +53,7 @@ fn search_strand(
             for done in 0..letters.len() {
                 let bases = match strand {
                     Strand::Forward => bases_of(letters[letters.len() - 1 - done]),
-                    // The bits are in the order ACGT, so reversing the four gives the complement.
-                    Strand::Reverse => bases_of(letters[done]).reverse_bits() >> 4,
+                    Strand::Reverse => complement(bases_of(letters[done])),
                 };
                 steps_left = steps_left.checked_sub(current.len() * bases.count_ones() as usize)?;
                 step(bwt, bases, current, next)?;

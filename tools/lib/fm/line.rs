@@ -102,6 +102,12 @@ impl Line {
         bit(&self.sampled, row) == 1
     }
 
+    /// A bit for each sampled row, with the first row in the lowest.
+    #[inline(always)]
+    pub fn sampled_rows(&self) -> u128 {
+        u128::from(self.sampled[0]) | u128::from(self.sampled[1]) << 64
+    }
+
     /// How many rows of the superblock before `row` are sampled.
     #[inline(always)]
     pub fn sample_rank(&self, row: u64) -> u64 {

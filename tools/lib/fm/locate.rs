@@ -19,7 +19,9 @@ struct Walk {
     state: State,
 }
 
+/// It is as wide as leaves a [`Walk`] no padding, since one with padding is copied in parts, which stalls.
 #[derive(Clone, Copy, Default, PartialEq)]
+#[repr(u32)]
 enum State {
     #[default]
     Walking,

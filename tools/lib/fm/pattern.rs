@@ -17,6 +17,21 @@ impl Strand {
     pub const BOTH: [Self; 2] = [Self::Forward, Self::Reverse];
 }
 
+/// The most mismatches that a search allows. Each one more makes it about ten times slower.
+pub const MAX_MISMATCHES: u8 = 3;
+
+/// How far the reference may differ from a pattern. The fields' names are keys of reports.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Tolerance {
+    /// The most letters that may differ. A letter of the reference that is not a base always does.
+    pub mismatches: u8,
+    /// None of them may be among so many last letters of the pattern.
+    pub exact_3prime: usize,
+}
+
+/// What [`bases_of`] gives for `N`.
+pub const ANY_BASE: u8 = 0b1111;
+
 /// 0 to 3 for A, C, G and T or U, in either case.
 #[inline(always)]
 pub fn base_of(letter: u8) -> u8 {
@@ -49,6 +64,11 @@ pub fn bases_of(letter: u8) -> u8 {
         upper => upper,
     };
     CODES.iter().position(|&known| known == code).map_or(0, |at| at as u8 + 1)
+}
+
+/// The complements of some bases. Their bits are in the order ACGT, so that is the four bits reversed.
+pub fn complement(bases: u8) -> u8 {
+    bases.reverse_bits() >> 4
 }
 
 /// Whether a pattern may have this letter.

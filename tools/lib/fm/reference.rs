@@ -44,7 +44,12 @@ impl Census {
 
     /// The memory of a [`Reference`] that keeps its content.
     pub fn bytes(&self) -> u64 {
-        self.rows() + self.segments * size_of::<Segment>() as u64 + self.records * 8 + self.name_bytes
+        self.rows() + self.segments * size_of::<Segment>() as u64 + self.record_bytes()
+    }
+
+    /// The size of the records' names, of where those end, and of the records' lengths.
+    pub(super) fn record_bytes(&self) -> u64 {
+        self.name_bytes + self.records * 2 * size_of::<u64>() as u64
     }
 }
 
@@ -55,6 +60,7 @@ pub(super) struct Content {
     pub segments: Vec<Segment>,
     pub names: Vec<u8>,
     pub name_ends: Vec<u64>,
+    pub lengths: Vec<u64>,
 }
 
 /// A reference as it is read.
@@ -92,6 +98,7 @@ impl Reference {
         if let Some(content) = &mut self.content {
             content.names.extend_from_slice(name);
             content.name_ends.push(self.census.name_bytes);
+            content.lengths.push(0);
         }
     }
 
@@ -123,15 +130,21 @@ impl Reference {
         }
         self.census.segments += u64::from(opens);
         self.census.bases += bases.len() as u64;
-        self.census.letters += bases.len() as u64;
-        self.offset += bases.len() as u64;
+        self.lengthen(bases.len() as u64);
     }
 
     /// Adds letters that nothing matches.
     pub(super) fn add_gap(&mut self, letters: u64) {
         self.in_segment = false;
+        self.lengthen(letters);
+    }
+
+    fn lengthen(&mut self, letters: u64) {
         self.census.letters += letters;
         self.offset += letters;
+        if let Some(length) = self.content.as_mut().and_then(|content| content.lengths.last_mut()) {
+            *length = self.offset;
+        }
     }
 
     /// A name that several records have.

@@ -28,13 +28,27 @@ const TOO_LONG: u64 = (1 << LENGTH_BITS) - 1;
 #[derive(Clone, Copy)]
 pub struct Lookup<'a> {
     entries: &'a [u64],
-    depth: usize,
+    pub depth: usize,
 }
 
 impl<'a> Lookup<'a> {
     /// Takes what [`fill_lookup`] made.
     pub fn new(entries: &'a [u64]) -> Self {
         Self { entries, depth: entries.len().ilog2() as usize / 2 }
+    }
+
+    /// Asks the cache for the entry of `word`.
+    #[inline(always)]
+    pub fn prefetch(&self, word: usize) {
+        prefetch(self.entries, word);
+    }
+
+    /// The rows that start with `word`, unless they are too many to tell.
+    #[inline(always)]
+    pub fn rows(&self, word: usize) -> Option<Interval> {
+        let start = self.entries[word] >> LENGTH_BITS;
+        let len = self.entries[word] & TOO_LONG;
+        (len != TOO_LONG).then_some(Interval { start, end: start + len })
     }
 }
 
@@ -129,10 +143,7 @@ fn search_strand<const REVERSE: bool>(
             #[inline(always)]
             |lane| lane.rows = bwt.extend(lane.take::<REVERSE>(letters), lane.rows),
             #[inline(always)]
-            |lane| {
-                bwt.prefetch(lane.rows.start);
-                bwt.prefetch(lane.rows.end);
-            },
+            |lane| bwt.prefetch_interval(lane.rows),
         );
         for at in 0..std::mem::take(&mut wide_len) {
             let lane = wide[at];
@@ -192,7 +203,7 @@ fn start<const REVERSE: bool>(
         if span.range.len() >= lookup.depth {
             let mut lane = lanes[pattern];
             let index = (0..lookup.depth).fold(0, |word, digit| word | lane.take::<REVERSE>(letters) << (2 * digit));
-            prefetch(lookup.entries, index);
+            lookup.prefetch(index);
             lanes[pattern] = lane;
             *word = Some(index as u32);
         }
@@ -202,12 +213,9 @@ fn start<const REVERSE: bool>(
         if span.degenerate || span.range.is_empty() {
             continue;
         }
-        let lane = match word.map(|word| lookup.entries[word as usize]) {
-            Some(entry) if entry & TOO_LONG != TOO_LONG => SearchLane {
-                rows: Interval { start: entry >> LENGTH_BITS, end: (entry >> LENGTH_BITS) + (entry & TOO_LONG) },
-                ..lanes[pattern]
-            },
-            _ => whole(pattern),
+        let lane = match word.and_then(|word| lookup.rows(word as usize)) {
+            Some(rows) => SearchLane { rows, ..lanes[pattern] },
+            None => whole(pattern),
         };
         found[pattern][usize::from(REVERSE)] = lane.rows;
         bwt.prefetch(lane.rows.start);

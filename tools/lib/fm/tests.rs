@@ -7,8 +7,9 @@ use super::*;
 use crate::format::source::Source;
 use fastrand::Rng;
 
-/// A record's number, an offset and a strand.
-type Hit = (usize, u64, Strand);
+fn exact(record: usize, start: u64, strand: Strand) -> Hit {
+    Hit { strand, record: record as u64, start, mismatches: 0 }
+}
 
 fn reference(records: &[Vec<u8>]) -> Reference {
     let mut reference = Reference::default();
@@ -28,51 +29,45 @@ fn meaning(code: u8) -> &'static str {
     &codes.split(' ').find(|entry| entry.as_bytes()[0] == code.to_ascii_uppercase()).unwrap()[2..]
 }
 
-fn naive(records: &[Vec<u8>], pattern: &[u8]) -> Vec<Hit> {
+/// Compares the pattern with every window of every record.
+fn naive(records: &[Vec<u8>], pattern: &[u8], tolerance: Tolerance) -> Vec<Hit> {
     let meanings: Vec<&str> = pattern.iter().map(|&code| meaning(code)).collect();
-    let read = |letter: &u8, bases: &[u8]| {
-        b"ACGTU".iter().position(|base| base.eq_ignore_ascii_case(letter)).map_or('-', |at| bases[at].into())
-    };
     let mut hits = Vec::new();
-    for (number, record) in records.iter().enumerate() {
-        for (offset, window) in (0..).zip(record.windows(pattern.len())) {
-            if window.iter().zip(&meanings).all(|(letter, bases)| bases.contains(read(letter, b"ACGTT"))) {
-                hits.push((number, offset, Strand::Forward));
-            }
-            if window.iter().rev().zip(&meanings).all(|(letter, bases)| bases.contains(read(letter, b"TGCAA"))) {
-                hits.push((number, offset, Strand::Reverse));
+    for (strand, bases) in [(Strand::Forward, b"ACGTT"), (Strand::Reverse, b"TGCAA")] {
+        let read = |letter: &u8| {
+            b"ACGTU".iter().position(|base| base.eq_ignore_ascii_case(letter)).map_or('-', |at| bases[at].into())
+        };
+        for (record, letters) in (0..).zip(records) {
+            let letters: Vec<char> = letters.iter().map(read).collect();
+            for (start, window) in (0..).zip(letters.windows(pattern.len())) {
+                let letter = |at: usize| window[if strand == Strand::Forward { at } else { window.len() - 1 - at }];
+                let differing = (0..pattern.len()).filter(|&at| !meanings[at].contains(letter(at)));
+                let differing: Vec<usize> = differing.take(4).collect();
+                let mismatches = differing.len() as u8;
+                let end_is_exact = differing.iter().all(|at| pattern.len() - at > tolerance.exact_3prime);
+                if mismatches <= tolerance.mismatches && end_is_exact {
+                    hits.push(Hit { strand, record, start, mismatches });
+                }
             }
         }
     }
     hits
 }
 
-fn hits(index: &FmIndex<impl Backing>, letters: &[Vec<u8>]) -> crate::Result<Vec<Vec<Hit>>> {
+fn find(
+    index: &FmIndex<impl Backing>,
+    letters: &[Vec<u8>],
+    tolerance: Tolerance,
+    max_hits: Option<u64>,
+) -> crate::Result<Vec<Option<Hits>>> {
     let mut patterns = Patterns::default();
-    let mut found = Vec::new();
-    let mut frontier = Frontier::default();
     letters.iter().try_for_each(|letters| patterns.push(letters))?;
-    index.search(&patterns, &mut found)?;
-    let place = index.places()?;
-    let mut all = Vec::new();
-    for (pattern, found) in found.iter().enumerate() {
-        let mut hits = Vec::new();
-        let strands = match patterns.is_degenerate(pattern) {
-            true => index.search_degenerate(&letters[pattern], &mut frontier)?.unwrap_or_default(),
-            false => [&found[..1], &found[1..]],
-        };
-        for (strand, intervals) in Strand::BOTH.into_iter().zip(strands) {
-            let mut rows: Vec<u64> = intervals.iter().flat_map(|rows| rows.start..rows.end).take(1 << 16).collect();
-            index.locate(&mut rows)?;
-            for position in rows {
-                let Place { record, offset } = place(position)?;
-                hits.push((String::from_utf8_lossy(record).parse().unwrap_or(usize::MAX), offset, strand));
-            }
-        }
-        hits.sort();
-        all.push(hits);
-    }
-    Ok(all)
+    index.find(&patterns, tolerance, max_hits)
+}
+
+fn hits(index: &FmIndex<impl Backing>, letters: &[Vec<u8>]) -> crate::Result<Vec<Vec<Hit>>> {
+    let found = find(index, letters, Tolerance::default(), None)?;
+    Ok(found.into_iter().map(|hits| hits.unwrap().listed).collect())
 }
 
 fn random(rng: &mut Rng, alphabet: &[u8], len: usize) -> Vec<u8> {
@@ -98,13 +93,12 @@ fn patterns(rng: &mut Rng, records: &[Vec<u8>], count: usize) -> Vec<Vec<u8>> {
 
 fn assert_naive(rng: &mut Rng, records: &[Vec<u8>], sample_rate: u32, count: usize) {
     let patterns = patterns(rng, records, count);
-    let expected: Vec<_> = patterns.iter().map(|pattern| naive(records, pattern)).collect();
+    let expected: Vec<_> = patterns.iter().map(|pattern| naive(records, pattern, Tolerance::default())).collect();
     let built = build(reference(records), sample_rate).unwrap();
     let stored = file::write(&built, records.len() as u64, tempfile::NamedTempFile::new().unwrap()).unwrap();
     let source = &Source::resolve(&[stored.path().to_owned()], None).unwrap()[0];
-    let section = file::open(source, &std::env::temp_dir()).unwrap();
     assert_eq!(hits(&FmIndex::new(built).unwrap(), &patterns).unwrap(), expected);
-    assert_eq!(hits(&FmIndex::new(file::Mapped::new(&section).unwrap()).unwrap(), &patterns).unwrap(), expected);
+    assert_eq!(hits(&file::load(source, &std::env::temp_dir()).unwrap(), &patterns).unwrap(), expected);
 }
 
 #[test]
@@ -145,7 +139,7 @@ fn counts_carry_over_superblocks_even_when_the_last_is_exactly_full() {
     let index = FmIndex::new(build(reference(&records), 16).unwrap()).unwrap();
     let origins: Vec<_> = (0..3000).map(|number| (number % 64, rng.u64(..2) * rng.u64(..100_000))).collect();
     let patterns: Vec<_> = origins.iter().map(|&(record, at)| records[record][at as usize..][..40].to_vec()).collect();
-    let expected: Vec<_> = origins.iter().map(|&(record, at)| vec![(record, at, Strand::Forward)]).collect();
+    let expected: Vec<_> = origins.iter().map(|&(record, at)| vec![exact(record, at, Strand::Forward)]).collect();
     assert_eq!(hits(&index, &patterns).unwrap(), expected);
 }
 
@@ -207,7 +201,7 @@ fn offsets_in_a_record_go_past_32_bits() {
     reference.add_gap(1 << 33);
     reference.extend(b"GGGAC");
     let index = FmIndex::new(build(reference, 4).unwrap()).unwrap();
-    assert_eq!(hits(&index, &[b"GGAC".to_vec()]).unwrap(), [[(0, (1 << 33) + 6, Strand::Forward)]]);
+    assert_eq!(hits(&index, &[b"GGAC".to_vec()]).unwrap(), [[exact(0, (1 << 33) + 6, Strand::Forward)]]);
 }
 
 /// In A…ACGGC the suffixes before the tail sort in the order of the text, so no suffix array has to be held.
@@ -225,16 +219,13 @@ fn rows_and_positions_go_past_32_bits() {
     // The last rows are CGGC, C, GC, GGC and the separator, sorted with the separator greatest.
     encoder.push(&[&symbols[..1000], &[0, 2, 2, 1, 1]].concat(), |_| positions.next().unwrap());
     let segments = Pages::of(&[Segment { position: 0, record: 0, offset: 0 }]);
-    let places = [segments, Pages::of(&[1u64]), Pages::of(b"0")].map(Result::unwrap);
+    let places = [segments, Pages::of(&[1u64]), Pages::of(b"0"), Pages::of(&[run as u64 + 4])].map(Result::unwrap);
     let index = FmIndex::new(encoder.finish(places).unwrap()).unwrap();
 
     let found = hits(&index, &[b"AAAAAAAAAAAACGG".to_vec(), b"GYCGT".to_vec()]).unwrap();
-    assert_eq!(found, [[(0, run as u64 - 12, Strand::Forward)], [(0, run as u64 - 1, Strand::Reverse)]]);
-    let mut patterns = Patterns::default();
-    let mut found = Vec::new();
-    patterns.push(&[b'A'; 20]).unwrap();
-    index.search(&patterns, &mut found).unwrap();
-    assert_eq!(found[0].map(Interval::len), [run as u64 - 19, 0]);
+    assert_eq!(found, [[exact(0, run as u64 - 12, Strand::Forward)], [exact(0, run as u64 - 1, Strand::Reverse)]]);
+    let counted = find(&index, &[vec![b'A'; 20]], Tolerance::default(), Some(0)).unwrap();
+    assert_eq!(counted[0].as_ref().unwrap().total, run as u64 - 19);
 }
 
 #[test]
@@ -248,7 +239,116 @@ fn arrays_that_contradict_each_other_never_cause_a_panic() {
         let array = &mut built.0[rng.usize(..Array::ALL.len())];
         let at = rng.usize(..array.len());
         array[at..].iter_mut().take(rng.usize(1..10)).for_each(|byte| *byte = [0, 255, rng.u8(..)][rng.usize(..3)]);
-        refused += usize::from(FmIndex::new(built).and_then(|index| hits(&index, &patterns)).is_err());
+        let used = FmIndex::new(built).and_then(|index| {
+            let searched =
+                [0, 2].map(|mismatches| find(&index, &patterns, Tolerance { mismatches, exact_3prime: 0 }, None));
+            index
+                .extractor()?
+                .extract(&[Stretch { record: 0, range: 10..500 }, Stretch { record: 1, range: 0..400 }])?;
+            searched.into_iter().try_for_each(|found| found.map(drop))
+        });
+        refused += usize::from(used.is_err());
     }
     assert!(refused > 100, "only {refused} were refused");
+}
+
+/// Records with gaps of every short length, at their ends too, and a copy so that intervals have several rows.
+fn gapped_records(rng: &mut Rng, round: usize) -> Vec<Vec<u8>> {
+    let alphabet = [&b"ACGT"[..], b"ACGTACGTacgtUuNR-", b"AAAAAAAT", b"ACNN", b"AAAAAAAAAAAACN"][round % 5];
+    let (count, longest) = [(1, 1200), (4, 200), (60, 14)][round % 3];
+    let mut records: Vec<_> = (0..count).map(|_| random(&mut rng.fork(), alphabet, rng.usize(..longest))).collect();
+    records.push(records[0].clone());
+    records
+}
+
+#[test]
+fn a_search_with_mismatches_finds_what_a_naive_search_finds_and_a_cap_keeps_the_best() {
+    let rng = &mut Rng::with_seed(8);
+    let mut hits_over_gaps = 0;
+    for round in 0..150 {
+        let records = gapped_records(rng, round);
+        let index = FmIndex::new(build(reference(&records), [1, 5, 16, 100][round % 4]).unwrap()).unwrap();
+        let patterns = patterns(rng, &records, 40);
+        let tolerance = Tolerance { mismatches: rng.u8(1..=3), exact_3prime: [0, 0, 1, 3, 9][rng.usize(..5)] };
+        let cap = rng.usize(..6);
+        let all = find(&index, &patterns, tolerance, None).unwrap();
+        let capped = find(&index, &patterns, tolerance, Some(cap as u64)).unwrap();
+        for ((pattern, all), capped) in patterns.iter().zip(all).zip(capped) {
+            let case = format!("round {round}, {}, {tolerance:?}", pattern.escape_ascii());
+            let Some(all) = all else {
+                assert!(pattern.iter().filter(|code| !b"NnIi".contains(code)).count() <= tolerance.mismatches.into());
+                continue;
+            };
+            let listed = naive(&records, pattern, tolerance);
+            assert_eq!(all, Hits { total: listed.len() as u64, listed, unsure: false }, "{case}");
+            let window = |hit: &Hit| &records[hit.record as usize][hit.start as usize..][..pattern.len()];
+            hits_over_gaps += all.listed.iter().filter(|hit| window(hit).contains(&b'N')).count();
+
+            let capped = capped.unwrap();
+            let ranks = |hits: &Hits| {
+                let mut ranks: Vec<_> = hits.listed.iter().map(|hit| (hit.mismatches, hit.strand)).collect();
+                ranks.sort();
+                ranks
+            };
+            assert_eq!(capped.total, all.total, "{case}");
+            assert_eq!(ranks(&capped), ranks(&all)[..cap.min(all.listed.len())], "{case}");
+            assert!(capped.listed.iter().all(|hit| all.listed.contains(hit)), "{case}");
+        }
+    }
+    assert!(hits_over_gaps > 10_000, "only {hits_over_gaps} hits had an N");
+}
+
+#[test]
+fn without_the_lengths_only_hits_past_a_last_base_are_left_out_and_never_silently() {
+    let rng = &mut Rng::with_seed(9);
+    let mut left_out = 0;
+    for round in 0..45 {
+        let records = gapped_records(rng, round);
+        let mut arrays = build(reference(&records), 4).unwrap();
+        arrays.0[Array::Lengths as usize] = Pages::zeroed(0).unwrap();
+        let index = FmIndex::new(arrays).unwrap();
+        let to_last_base = |record: &Vec<u8>| {
+            record[..record.iter().rposition(|letter| b"ACGTUacgtu".contains(letter)).map_or(0, |at| at + 1)].to_vec()
+        };
+        let trimmed: Vec<_> = records.iter().map(to_last_base).collect();
+        for (record, letters) in (0..).zip(&trimmed) {
+            assert_eq!(index.records().unwrap().length(record).unwrap(), letters.len() as u64);
+        }
+        let patterns = patterns(rng, &records, 20);
+        let tolerance = Tolerance { mismatches: rng.u8(1..=3), exact_3prime: rng.usize(..2) };
+        for (pattern, hits) in patterns.iter().zip(find(&index, &patterns, tolerance, None).unwrap()) {
+            let Some(hits) = hits else { continue };
+            assert_eq!(hits.listed, naive(&trimmed, pattern, tolerance));
+            let lacks_some = hits.listed != naive(&records, pattern, tolerance);
+            assert!(hits.unsure || !lacks_some);
+            left_out += usize::from(lacks_some);
+        }
+    }
+    assert!(left_out > 20, "only {left_out} patterns lacked a hit");
+}
+
+#[test]
+fn any_stretch_is_read_back_with_n_for_what_is_no_base() {
+    let rng = &mut Rng::with_seed(10);
+    for round in 0..60 {
+        let records = gapped_records(rng, round);
+        let index = FmIndex::new(build(reference(&records), [1, 3, 16, 300][round % 4]).unwrap()).unwrap();
+        let mut stretches = Vec::new();
+        let mut expected = Vec::new();
+        for (record, letters) in (0..).zip(&records) {
+            assert_eq!(index.records().unwrap().length(record).unwrap(), letters.len() as u64);
+            let start = rng.usize(..=letters.len());
+            for range in [0..letters.len(), start..rng.usize(start..=letters.len())] {
+                let read = |letter: &u8| {
+                    b"ACGTTN"[b"ACGTU".iter().take_while(|base| !base.eq_ignore_ascii_case(letter)).count()]
+                };
+                expected.push(letters[range.clone()].iter().map(read).collect::<Vec<_>>());
+                stretches.push(Stretch { record, range: range.start as u64..range.end as u64 });
+            }
+        }
+        let extractor = index.extractor().unwrap();
+        assert_eq!(extractor.extract(&stretches).unwrap(), expected, "round {round}");
+        assert!(extractor.extract(&[Stretch { record: 0, range: 0..records[0].len() as u64 + 1 }]).is_err());
+        assert!(extractor.extract(&[Stretch { record: records.len() as u64, range: 0..0 }]).is_err());
+    }
 }

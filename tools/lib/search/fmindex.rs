@@ -28,6 +28,8 @@ pub struct FmBuild {
 /// A reference that has been read, with the fastest way to index it within the budget.
 pub struct Prepared {
     reference: Reference,
+    /// Whether it has the dashes or dots of an alignment.
+    is_aligned: bool,
     /// How it will be built.
     pub recipe: Recipe,
     /// What that will take.
@@ -41,12 +43,16 @@ impl FmBuild {
         let half = (resources.spare().saturating_sub(BUFFER_BYTES) / 2).max(MIB);
         let progress = resources.progress("reading", Input::total_size(&self.inputs));
         let mut reference = Reference::default();
+        let mut is_aligned = false;
         for input in &self.inputs {
             for_each_part(decompress(input, half, progress.clone())?, half as usize / 4, |part| {
                 match part {
                     Part::Name([]) => reference.start_record((reference.census().records + 1).to_string().as_bytes()),
                     Part::Name(name) => reference.start_record(name),
-                    Part::Letters(letters) => reference.extend(letters),
+                    Part::Letters(letters) => {
+                        is_aligned |= memchr::memchr2(b'-', b'.', letters).is_some();
+                        reference.extend(letters);
+                    }
                 }
                 if reference.census().bytes() > half {
                     reference.count_only();
@@ -59,7 +65,7 @@ impl FmBuild {
         let side_by_side = resources.threads > 1 && need(fast) <= resources.spare();
         let recipe = if side_by_side { fast } else { fast.in_turn() };
         let plan = Plan::new(resources.threads, need(recipe), need(fast.in_turn()));
-        Ok(Prepared { reference, recipe, plan })
+        Ok(Prepared { reference, is_aligned, recipe, plan })
     }
 
     /// The inputs' paths, with `-` for standard input.
@@ -74,6 +80,12 @@ impl Prepared {
         resources.admit(plan)?;
         if self.reference.census().bases == 0 {
             resources.warn("the reference has no A, C, G or T, so nothing will be found in it");
+        }
+        if self.is_aligned {
+            resources.warn(
+                "the reference has the gaps of an alignment (- or .), which count as N, so patterns that span them \
+                 will be missed; remove them first, as seqkit seq -g does",
+            );
         }
         if let Some(name) = self.reference.repeated_name() {
             let name = name.escape_ascii();

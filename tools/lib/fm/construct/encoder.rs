@@ -126,12 +126,12 @@ impl Encoder {
     }
 
     /// The whole index, given the arrays that lead from positions to records.
-    pub fn finish(self, [segments, name_ends, names]: [Pages<u8>; 3]) -> Result<InMemory> {
+    pub fn finish(self, [segments, name_ends, names, lengths]: [Pages<u8>; 4]) -> Result<InMemory> {
         let shape = Pages::of(&[self.shape])?;
         let superblocks = Pages::of(&self.superblocks)?;
         let lines = self.lines.into_bytes();
         let separators = Pages::of(&self.separators)?;
-        Ok(InMemory([shape, superblocks, lines, self.samples, separators, segments, name_ends, names]))
+        Ok(InMemory([shape, superblocks, lines, self.samples, separators, segments, name_ends, names, lengths]))
     }
 }
 

@@ -65,8 +65,7 @@ impl Recipe {
         let per_segment = (size_of::<Separator>() + size_of::<Segment>()) as u64;
         (size_of::<Shape>() + lines + shape.sample_bytes()) as u64
             + census.segments * per_segment
-            + census.records * 8
-            + census.name_bytes
+            + census.record_bytes()
     }
 
     /// The most that [`Recipe::build`] holds at once, the reference included.
@@ -96,7 +95,12 @@ impl Recipe {
             let mut positions = whole.positions.iter();
             encoder.push(whole.symbols(), |_| *positions.next().expect("each flagged row has a position"));
         }
-        let places = [Pages::of(&content.segments)?, Pages::of(&content.name_ends)?, Pages::of(&content.names)?];
+        let places = [
+            Pages::of(&content.segments)?,
+            Pages::of(&content.name_ends)?,
+            Pages::of(&content.names)?,
+            Pages::of(&content.lengths)?,
+        ];
         encoder.finish(places)
     }
 }

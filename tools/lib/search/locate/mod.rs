@@ -1,6 +1,6 @@
 //! `obi-locate`: an FM-index and patterns in, BED rows or counts out.
 //!
-//! `source` cuts the inputs into jobs of a few thousand patterns. A `worker` on each thread searches and prints one job
+//! `source` cuts the inputs into jobs of up to a few thousand patterns. A `worker` on each thread searches and prints one job
 //! at a time, and the pipeline writes their text in the order of the input.
 
 mod source;
@@ -9,7 +9,6 @@ mod worker;
 pub use worker::LocateOptions;
 
 use crate::engine::Job;
-use crate::error::Context;
 use crate::fm::{Backing, FmIndex, LOOKUP_BYTES, Patterns, file};
 use crate::format::source::Source;
 use crate::runtime::Resources;
@@ -26,13 +25,23 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use worker::{LocateTally, NAMED, Printed, Worker};
 
+/// How the work is portioned, which depends on what a pattern costs.
+struct Portions {
+    /// The text of a job's patterns.
+    chunk_bytes: usize,
+    /// The output that a thread may have waiting for its turn. Threads stall if a job's rows are often more.
+    backlog_bytes: u64,
+    /// How many times a long pattern is in memory.
+    pattern_copies: u64,
+}
+
 /// A job is small, because a few thousand patterns can have megabytes of rows.
-const CHUNK_BYTES: usize = 128 << 10;
+const EXACT: Portions = Portions { chunk_bytes: 128 << 10, backlog_bytes: 4 * MIB, pattern_copies: 4 };
 
-/// The output that a thread may have waiting for its turn.
-const BACKLOG_BYTES: u64 = 4 * MIB;
+/// With mismatches a hundred patterns can have as many, and the search spells out both strands of each.
+const INEXACT: Portions = Portions { chunk_bytes: 2 << 10, backlog_bytes: 16 * MIB, pattern_copies: 8 };
 
-/// A pattern of this many bytes always fits. A longer one needs four times its length of the budget that is left.
+/// A pattern of this many bytes always fits. A longer one needs several times its length of the budget that is left.
 const PATTERN_BYTES: u64 = MIB / 2;
 
 /// The window of a decoder that always fits: that of `xz` and of `zstd -19`.
@@ -75,9 +84,14 @@ struct BuildingPlans {
 }
 
 impl Locate {
+    fn portions(&self) -> Portions {
+        if self.options.tolerance.mismatches == 0 { EXACT } else { INEXACT }
+    }
+
     /// The plan of the search, beside an index that holds `resident` bytes.
     fn search_plan(&self, resident: u64, resources: &Resources) -> Plan {
-        let each = worker::bytes(self.options) + BACKLOG_BYTES + 4 * PATTERN_BYTES + 2 * MIB;
+        let Portions { backlog_bytes, pattern_copies, .. } = self.portions();
+        let each = worker::bytes(self.options) + backlog_bytes + pattern_copies * PATTERN_BYTES + 2 * MIB;
         resources.streaming_plan(resident + LOOKUP_BYTES + SOURCE_BYTES + WINDOW_BYTES, each)
     }
 
@@ -97,17 +111,18 @@ impl Locate {
         output: &mut Output,
         resources: &Resources,
     ) -> Result<LocateTally> {
+        let Portions { chunk_bytes, backlog_bytes, pattern_copies } = self.portions();
         // Of the budget that the plan leaves, half goes to longer patterns and half to a larger window.
         let left = resources.memory.saturating_sub(plan.peak_bytes) / 2;
         let options = ChunkOptions {
-            chunk_bytes: CHUNK_BYTES,
-            record_limit: (PATTERN_BYTES + left / 4 / plan.threads as u64) as usize,
+            chunk_bytes,
+            record_limit: (PATTERN_BYTES + left / pattern_copies / plan.threads as u64) as usize,
             window_limit: WINDOW_BYTES + left,
             progress: resources.progress("locating", Input::total_size(&self.inputs)),
         };
         let mut jobs = PatternJobs::new(&self.patterns, &self.inputs, options);
         let mut warned = 0;
-        let workers = Pipeline { threads: plan.threads, backlog: BACKLOG_BYTES * plan.threads as u64 }.run(
+        let workers = Pipeline { threads: plan.threads, backlog: backlog_bytes * plan.threads as u64 }.run(
             || jobs.next(),
             || Worker::new(index, &self.options),
             |worker, job, emit| worker.work(&job, emit),
@@ -130,6 +145,13 @@ impl Locate {
             for (count, fate) in totals.into_iter().filter(|&(count, _)| count > 0) {
                 resources.warn(format_args!("in all, {count} of {} patterns {fate}", tally.patterns));
             }
+        }
+        if let (unsure @ 1.., Subject::Index(source)) = (tally.patterns_unsure, &self.subject) {
+            resources.warn(format_args!(
+                "{source}: {unsure} of {} patterns would have another hit if N followed a record's last base, which an \
+                 index from obi 0.1.0 does not tell; if a record ends with N, build the index again with obi-fmindex",
+                tally.patterns
+            ));
         }
         Ok(tally)
     }
@@ -165,8 +187,7 @@ impl Job for Locate {
             Subject::Index(source) => {
                 let plan = resources.admit(self.mapped_plan(source, resources))?;
                 outcome.plan = plan;
-                let section = file::open(source, &resources.tmp_dir)?;
-                let index = outcome.stage("open", || FmIndex::new(file::Mapped::new(&section)?).at(source))?;
+                let index = outcome.stage("open", || file::load(source, &resources.tmp_dir))?;
                 outcome.stage("search", || self.search(&index, plan, &mut output, resources))?
             }
             Subject::Reference(build) => {

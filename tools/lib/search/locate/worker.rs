@@ -1,7 +1,10 @@
 //! One thread's work: searches the patterns of a job in batches, and prints their counts or their BED rows.
 
 use super::source::PatternJob;
-use crate::fm::{Backing, FmIndex, Frontier, Interval, Patterns, Place, Strand};
+use crate::fm::{
+    Backing, FmIndex, Interval, Match, Patterns, PendingRows, PlacedSegment, SEARCH_BYTES, SearchBuffers, Strand,
+    Tolerance,
+};
 use crate::runtime::pipeline::Weigh;
 use crate::{Error, Result};
 use std::ops::Range;
@@ -33,6 +36,9 @@ pub struct LocateOptions {
     pub max_hits: Option<u64>,
     /// A warning, in place of an error, if it is too ambiguous to search.
     pub skip_ambiguous: bool,
+    /// How far a hit may differ from it.
+    #[serde(flatten)]
+    pub tolerance: Tolerance,
 }
 
 /// Rows and warnings that wait for their turn to be written.
@@ -55,6 +61,8 @@ pub struct LocateTally {
     pub patterns_with_hits: u64,
     pub patterns_capped: u64,
     pub patterns_skipped: u64,
+    /// Those with a place that a file of version 1 leaves open.
+    pub patterns_unsure: u64,
     pub hits: u64,
     pub rows: u64,
 }
@@ -68,6 +76,7 @@ impl std::ops::Add for LocateTally {
             patterns_with_hits: self.patterns_with_hits + other.patterns_with_hits,
             patterns_capped: self.patterns_capped + other.patterns_capped,
             patterns_skipped: self.patterns_skipped + other.patterns_skipped,
+            patterns_unsure: self.patterns_unsure + other.patterns_unsure,
             hits: self.hits + other.hits,
             rows: self.rows + other.rows,
         }
@@ -101,17 +110,16 @@ type Emit<'a> = dyn FnMut(Printed) -> Result<()> + 'a;
 pub fn bytes(options: LocateOptions) -> u64 {
     /// A pattern's span, name and intervals, with room for the vectors to have doubled.
     const BYTES_PER_PATTERN: usize = 128;
-    let hit_bytes = size_of::<u64>() * (RUN_HITS + GATHERED) + size_of::<HitRun>() * GATHERED;
+    let hit_bytes = PendingRows::BYTES_PER_ROW * (RUN_HITS + GATHERED) + size_of::<HitRun>() * GATHERED;
     let hit_bytes = if options.count_only { 0 } else { hit_bytes };
-    Frontier::BYTES + (hit_bytes + BYTES_PER_PATTERN * BATCH + 2 * PRINTED_BYTES) as u64
+    SEARCH_BYTES + (hit_bytes + BYTES_PER_PATTERN * BATCH + 2 * PRINTED_BYTES) as u64
 }
 
 /// The buffers that a thread keeps from one job to the next.
 pub struct Worker<'a, B> {
     options: &'a LocateOptions,
     batch: NamedPatterns,
-    found: Vec<[Interval; 2]>,
-    frontier: Frontier,
+    buffers: SearchBuffers,
     printer: Printer<'a, B>,
     pub tally: LocateTally,
 }
@@ -122,9 +130,8 @@ impl<'a, B: Backing> Worker<'a, B> {
         Self {
             options,
             batch: NamedPatterns::default(),
-            found: Vec::new(),
-            frontier: Frontier::default(),
-            printer: Printer { index, rows: Vec::new(), runs: Vec::new(), printed: Printed::default() },
+            buffers: SearchBuffers::default(),
+            printer: Printer { index, rows: PendingRows::default(), runs: Vec::new(), printed: Printed::default() },
             tally: LocateTally::default(),
         }
     }
@@ -144,43 +151,40 @@ impl<'a, B: Backing> Worker<'a, B> {
 
     /// Searches and prints the batch, and empties it.
     fn answer(&mut self, job: &PatternJob, emit: &mut Emit) -> Result<()> {
-        let Self { options, batch, found, frontier, printer, tally } = self;
+        let Self { options, batch, buffers, printer, tally } = self;
         let index = printer.index;
-        index.search(&batch.patterns, found)?;
-        for (pattern, found) in found.iter().enumerate() {
+        index.search(&batch.patterns, options.tolerance, buffers, |pattern, matches| {
             let place = || job.place(batch.names[pattern].number, batch.id(pattern));
             tally.patterns += 1;
-            let strands = match batch.patterns.is_degenerate(pattern) {
-                true => index.search_degenerate(batch.patterns.letters(pattern), frontier)?,
-                false => Some([&found[..1], &found[1..]]),
-            };
-            let Some(strands) = strands else {
+            let Some(matches) = matches else {
                 if !options.skip_ambiguous {
+                    let fewer = if options.tolerance.mismatches > 0 { "allow fewer --mismatches, " } else { "" };
                     let cure = "spell out more of its bases, or pass over such patterns with --skip-ambiguous";
-                    return Err(Error::failure(format!("it is too ambiguous to search; {cure}")).at(place()));
+                    return Err(Error::failure(format!("it is too ambiguous to search; {fewer}{cure}")).at(place()));
                 }
                 tally.patterns_skipped += 1;
                 printer.warn(|| format!("{}: it is too ambiguous to search, and was skipped", place()));
-                continue;
+                return Ok(());
             };
-            let hits: u64 = strands.into_iter().flatten().map(|rows| rows.len()).sum();
+            let hits = matches.total();
             tally.hits += hits;
             tally.patterns_with_hits += u64::from(hits > 0);
+            tally.patterns_unsure += u64::from(matches.unsure);
             if options.count_only {
-                printer.print_count(batch.id(pattern), hits, emit)?;
                 tally.rows += 1;
-                continue;
+                return printer.print_count(batch.id(pattern), hits, emit);
             }
-            let mut wanted = hits.min(options.max_hits.unwrap_or(u64::MAX));
+            let wanted = hits.min(options.max_hits.unwrap_or(u64::MAX));
             tally.rows += wanted;
             if wanted < hits {
                 tally.patterns_capped += 1;
                 printer.warn(|| format!("{}: --max-hits kept {wanted} of its {hits} hits", place()));
             }
-            for (strand, intervals) in Strand::BOTH.into_iter().zip(strands) {
-                wanted -= printer.gather(batch, pattern, strand, intervals, wanted, emit)?;
+            for strand in Strand::BOTH {
+                printer.gather(batch, pattern, strand, matches.best(wanted, strand), emit)?;
             }
-        }
+            Ok(())
+        })?;
         printer.print_hits(batch, emit)?;
         batch.patterns.clear();
         batch.ids.clear();
@@ -199,7 +203,7 @@ struct HitRun {
 /// Gathers the FM-index rows of many patterns, locates them at once, and prints them.
 struct Printer<'a, B> {
     index: &'a FmIndex<B>,
-    rows: Vec<u64>,
+    rows: PendingRows,
     runs: Vec<HitRun>,
     printed: Printed,
 }
@@ -211,58 +215,69 @@ impl<B: Backing> Printer<'_, B> {
         }
     }
 
-    /// Takes at most `wanted` rows of `intervals` to be located, and returns how many it took.
+    /// Takes the matches of a pattern on a strand to be located.
     fn gather(
         &mut self,
         batch: &NamedPatterns,
         pattern: usize,
         strand: Strand,
-        intervals: &[Interval],
-        wanted: u64,
+        matches: impl Iterator<Item = Match>,
         emit: &mut Emit,
-    ) -> Result<u64> {
-        let mut rows = intervals.iter().flat_map(|rows| rows.start..rows.end);
-        let mut taken = 0;
-        loop {
-            let before = self.rows.len();
-            self.rows.extend(rows.by_ref().take((wanted - taken).min(RUN_HITS as u64) as usize));
-            let len = self.rows.len() - before;
-            taken += len as u64;
-            if len > 0 {
-                self.runs.push(HitRun { pattern, strand, len });
-            }
-            if self.rows.len() >= GATHERED {
-                self.print_hits(batch, emit)?;
-            }
-            if len < RUN_HITS {
-                return Ok(taken);
+    ) -> Result<()> {
+        let mut len = 0;
+        for mut found in matches {
+            let Interval { mut start, end } = found.rows;
+            while start < end {
+                let taken = (end - start).min((RUN_HITS - len) as u64);
+                found.rows = Interval { start, end: start + taken };
+                self.rows.push(found);
+                start += taken;
+                len += taken as usize;
+                if len == RUN_HITS {
+                    self.runs.push(HitRun { pattern, strand, len: std::mem::take(&mut len) });
+                    self.print_hits(batch, emit)?;
+                }
             }
         }
+        if len > 0 {
+            self.runs.push(HitRun { pattern, strand, len });
+        }
+        if self.rows.len() >= GATHERED { self.print_hits(batch, emit) } else { Ok(()) }
     }
 
     fn print_hits(&mut self, batch: &NamedPatterns, emit: &mut Emit) -> Result<()> {
-        self.index.locate(&mut self.rows)?;
-        let place = self.index.places()?;
+        /// Where the score's one digit stands, from the end of a row.
+        const SCORE_FROM_END: usize = "0\t+\n".len();
+
+        let records = self.index.records()?;
+        let mut rest = self.index.locate(&mut self.rows)?;
+        let mut segment = PlacedSegment::default();
+        let mut name: &[u8] = &[];
         let mut digits = itoa::Buffer::new();
-        let mut rest = &mut self.rows[..];
         let mut tail = Vec::new();
         for HitRun { pattern, strand, len } in self.runs.drain(..) {
-            let positions = rest.split_off_mut(..len).expect("the runs add up to the rows");
-            positions.sort_unstable();
+            let hits = rest.split_off_mut(..len).expect("the runs add up to the rows");
+            hits.sort_unstable();
             let length = batch.patterns.letters(pattern).len() as u64;
             tail.clear();
             tail.push(b'\t');
             tail.extend_from_slice(batch.id(pattern));
             tail.extend_from_slice(if strand == Strand::Forward { b"\t0\t+\n" } else { b"\t0\t-\n" });
-            for &mut position in positions {
-                let Place { record, offset } = place(position)?;
+            for &mut hit in hits {
+                if !segment.positions.contains(&hit.position()) {
+                    segment = records.segment_at(hit.position())?;
+                    name = records.name(segment.record)?;
+                }
+                let start = segment.offset_of(hit.position()).saturating_sub(hit.leading());
                 let text = self.printed.room(emit)?;
-                text.extend_from_slice(record);
-                for coordinate in [offset, offset.saturating_add(length)] {
+                text.extend_from_slice(name);
+                for coordinate in [start, start.saturating_add(length)] {
                     text.push(b'\t');
                     text.extend_from_slice(digits.format(coordinate).as_bytes());
                 }
                 text.extend_from_slice(&tail);
+                let score = text.len() - SCORE_FROM_END;
+                text[score] = b'0' + hit.mismatches();
             }
         }
         self.rows.clear();
