@@ -1,6 +1,6 @@
 use super::backing::{Array, Pages};
 use super::bwt::Shape;
-use super::construct::{Cut, Encoder, SAMPLED, sort_with};
+use super::construct::{Cut, Encoder, SAMPLED, SortTask, sort_with};
 use super::line::{LINE_ROWS, SUPERBLOCK_ROWS};
 use super::reference::{SEPARATOR, Segment};
 use super::*;
@@ -147,8 +147,8 @@ fn counts_carry_over_superblocks_even_when_the_last_is_exactly_full() {
 fn wide_and_narrow_suffix_arrays_give_the_same_rows() {
     let reference = reference(&[random(&mut Rng::with_seed(5), b"ACGTACGTACGTN", 9000)]);
     let text = reference.text();
-    let len = reference.text().len();
-    let [narrow, wide] = [sort_with::<i32>, sort_with::<i64>].map(|sort| sort(text, 0..len, len, 5, &[77]).unwrap());
+    let [narrow, wide] =
+        [sort_with::<i32>, sort_with::<i64>].map(|sort| sort(SortTask::whole(text), 5, &[77]).unwrap());
     assert_eq!(narrow.symbols(), wide.symbols());
     assert_eq!((narrow.positions, narrow.ranks), (wide.positions, wide.ranks));
 }
@@ -351,4 +351,16 @@ fn any_stretch_is_read_back_with_n_for_what_is_no_base() {
         assert!(extractor.extract(&[Stretch { record: 0, range: 0..records[0].len() as u64 + 1 }]).is_err());
         assert!(extractor.extract(&[Stretch { record: records.len() as u64, range: 0..0 }]).is_err());
     }
+}
+
+#[test]
+fn a_human_genome_is_built_in_10_gib_when_its_halves_are_sorted_in_turn() {
+    let bases = 3_100_000_000;
+    let census = Census { records: 200, letters: bases, bases, segments: 1000, name_bytes: 4000 };
+    let mut recipe = Recipe::uncut(census, DEFAULT_SAMPLE_RATE).unwrap();
+    let text = random(&mut Rng::with_seed(11), b"ACGT", 100);
+    recipe.cut = Cut::try_at(&text, 50, 1, 20);
+    recipe.cut.as_mut().unwrap().at = bases as usize / 2;
+    assert!(recipe.in_turn().peak_bytes() < 10 << 30);
+    assert!(recipe.peak_bytes() > 10 << 30);
 }

@@ -5,7 +5,7 @@
 
 use super::cut::Cut;
 use super::encoder::Encoder;
-use super::sort::{RIGHT, SURPLUS, Sorted, sort};
+use super::sort::{RIGHT, SURPLUS, SortTask, Sorted, sort};
 use crate::Result;
 use crate::fm::bwt::{Bwt, Shape, advance};
 use crate::fm::reference::SEPARATOR;
@@ -26,9 +26,10 @@ pub fn bytes(left_rows: u64, segments: u64) -> u64 {
     left_rows + left_rows / 2 + left_rows / 16 + 16 * segments
 }
 
-/// Gives `encoder` the rows of the whole text. With `in_turn`, only one half is being sorted at a time.
+/// Gives `encoder` the rows of the whole text. With `in_turn`, only one half is being sorted at a time, and the
+/// text of the left half is freed to make room for the sort of the right.
 pub fn sort_and_merge(
-    text: &[u8],
+    mut text: Vec<u8>,
     cut: Cut,
     sample_rate: u64,
     in_turn: bool,
@@ -38,17 +39,32 @@ pub fn sort_and_merge(
     let stretches = (threads * LANES).min(MAX_STRETCHES);
     let stretch = (text.len() - cut.at).div_ceil(stretches);
     let ends: Vec<usize> = (cut.at..text.len()).step_by(stretch).map(|at| text.len().min(at + stretch)).collect();
-    let left = || sort(text, 0..cut.left_len(), cut.at, sample_rate, &ends);
-    let right = || sort(text, cut.at..text.len(), text.len(), sample_rate, &[]);
-    let (left, right) = if in_turn || threads == 1 { (left(), right()) } else { in_pool(|| rayon::join(left, right)) };
-    let left = left?;
-    let right = right?;
+    let last_symbol = text[cut.left_len() - 1];
+    let sort_left = |text: &[u8]| {
+        sort(SortTask { stretch: 0..cut.left_len(), surplus: cut.at, ..SortTask::whole(text) }, sample_rate, &ends)
+    };
+    let sort_right = |text: &[u8], first_position: usize| {
+        let stretch = cut.at - first_position..text.len();
+        sort(SortTask { first_position, stretch, ..SortTask::whole(text) }, sample_rate, &[])
+    };
+    let right_len = text.len() - cut.at;
+    let (left, right) = if in_turn || threads == 1 {
+        let left = sort_left(&text)?;
+        // The last symbol before the cut stays, as it is in the BWT of the right half.
+        let freed = cut.at - 1;
+        text.drain(..freed);
+        text.shrink_to_fit();
+        (left, sort_right(&text, freed)?)
+    } else {
+        let (left, right) = in_pool(|| rayon::join(|| sort_left(&text), || sort_right(&text, 0)));
+        (left?, right?)
+    };
 
     let spread = if threads > 1 { Spread::Pool } else { Spread::OneThread };
-    let starts = (cut.at..).step_by(stretch);
-    let lanes =
-        starts.zip(&ends).zip(&left.ranks).map(|((start, &end), &rank)| RankLane { rest: &text[start..end], rank });
-    let gaps = Gaps::count(&left, text[cut.left_len() - 1], &mut lanes.collect::<Vec<_>>(), spread)?;
+    let stretches = text[text.len() - right_len..].chunks(stretch);
+    let mut lanes: Vec<_> = stretches.zip(&left.ranks).map(|(rest, &rank)| RankLane { rest, rank }).collect();
+    let gaps = Gaps::count(&left, last_symbol, &mut lanes, spread)?;
+    drop(text);
     interleave(&left, &right, gaps, encoder);
     Ok(())
 }
@@ -146,7 +162,7 @@ fn interleave(left: &Sorted, right: &Sorted, gaps: Gaps, encoder: &mut Encoder) 
     let mut positions = [left.positions.iter(), right.positions.iter()];
     let mut flush = |merged: &mut [u8], len: usize| {
         let side = |symbol: u8| usize::from(symbol & RIGHT != 0);
-        let position = |symbol| *positions[side(symbol)].next().expect("each flagged row has a position");
+        let position = |symbol| positions[side(symbol)].next().expect("each flagged row has a position").get();
         let taken = encoder.push(&merged[..len], position);
         merged.copy_within(taken..len, 0);
         len - taken

@@ -10,6 +10,7 @@ mod sort;
 
 pub(super) use cut::Cut;
 pub(super) use encoder::Encoder;
+pub(super) use sort::SortTask;
 #[cfg(test)]
 pub(super) use sort::{SAMPLED, sort_with};
 
@@ -72,28 +73,37 @@ impl Recipe {
     pub fn peak_bytes(&self) -> u64 {
         let rows = self.shape.rows;
         let halves = self.cut.map(|cut| [cut.left_len() as u64, rows - cut.at as u64]);
-        let sorting = match halves {
-            None => sort::suffix_bytes(rows),
-            Some([left, right]) if self.in_turn => sort::suffix_bytes(left).max(left + sort::suffix_bytes(right)),
-            Some([left, right]) => sort::suffix_bytes(left) + sort::suffix_bytes(right),
+        // The text takes a byte per row, and so do the rows' symbols once they are sorted.
+        let largest_stage = match halves {
+            None => rows + sort::suffix_bytes(rows).max(rows + self.index_bytes()),
+            Some([left, right]) => {
+                let merging = rows + merge::bytes(left, self.census.segments) + self.index_bytes();
+                if self.in_turn {
+                    let sorting_left = rows + sort::suffix_bytes(left);
+                    let sorting_right = left + sort::suffix_bytes(right);
+                    sorting_left.max(right + sorting_right.max(merging))
+                } else {
+                    rows + merging.max(sort::suffix_bytes(left) + sort::suffix_bytes(right))
+                }
+            }
         };
-        let merging = halves.map_or(0, |[left, _]| merge::bytes(left, self.census.segments));
-        let positions = 8 * (rows.div_ceil(self.shape.sample_rate) + self.census.segments);
-        self.census.bytes() + positions + sorting.max(rows + merging + self.index_bytes())
+        let positions = rows.div_ceil(self.shape.sample_rate) + self.census.segments;
+        let tables = self.census.bytes() - rows;
+        tables + positions * size_of::<sort::Position>() as u64 + largest_stage
     }
 
     /// More than one of `threads` are those of the rayon pool.
     pub fn build(&self, reference: Reference, threads: usize) -> Result<InMemory> {
         let content = reference.finish().ok_or_else(|| Error::failure("the reference was counted but not kept"))?;
-        let text = &content.text;
+        let text = content.text;
         let sample_rate = self.shape.sample_rate;
         let mut encoder = Encoder::new(self.shape)?;
         if let Some(cut) = self.cut {
             merge::sort_and_merge(text, cut, sample_rate, self.in_turn, threads, &mut encoder)?;
         } else {
-            let whole = sort::sort(text, 0..text.len(), text.len(), sample_rate, &[])?;
+            let whole = sort::sort(SortTask::whole(&text), sample_rate, &[])?;
             let mut positions = whole.positions.iter();
-            encoder.push(whole.symbols(), |_| *positions.next().expect("each flagged row has a position"));
+            encoder.push(whole.symbols(), |_| positions.next().expect("each flagged row has a position").get());
         }
         let places = [
             Pages::of(&content.segments)?,

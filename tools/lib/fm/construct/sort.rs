@@ -16,13 +16,49 @@ pub const RIGHT: u8 = 16;
 /// The row is in the left half's overlap, and is dropped in the merge.
 pub const SURPLUS: u8 = 32;
 
+/// A position in the text, in the 40 bits that any fits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position([u8; 5]);
+
+impl Position {
+    fn new(position: u64) -> Self {
+        let [a, b, c, d, e, ..] = position.to_le_bytes();
+        Self([a, b, c, d, e])
+    }
+
+    /// The number.
+    pub fn get(self) -> u64 {
+        let [a, b, c, d, e] = self.0;
+        u64::from_le_bytes([a, b, c, d, e, 0, 0, 0])
+    }
+}
+
+/// What to sort. Its indices are those of `text`.
+pub struct SortTask<'a> {
+    /// The text, or its end.
+    pub text: &'a [u8],
+    /// The position of its first symbol in the whole text.
+    pub first_position: usize,
+    /// The suffixes to sort.
+    pub stretch: Range<usize>,
+    /// The suffixes from here on only serve to order the others.
+    pub surplus: usize,
+}
+
+impl<'a> SortTask<'a> {
+    /// Every suffix of a whole text.
+    pub fn whole(text: &'a [u8]) -> Self {
+        Self { text, first_position: 0, stretch: 0..text.len(), surplus: text.len() }
+    }
+}
+
 /// The rows of a stretch of the text.
 pub struct Sorted {
     /// What is left of the suffix array, whose front the rows' bytes were written over.
     buffer: Box<dyn Buffer>,
     rows: usize,
     /// The position of each row that is sampled or has a separator, surplus rows aside.
-    pub positions: Vec<u64>,
+    pub positions: Vec<Position>,
     /// The row of the stretch's first position.
     pub first_row: u64,
     /// For each probe, how many rows are smaller than the suffix of the whole text that starts there.
@@ -55,17 +91,15 @@ pub fn suffix_bytes(rows: u64) -> u64 {
     rows * if fits_32_bits(rows) { 4 } else { 8 }
 }
 
-/// Sorts `text[stretch]`, where the positions from `surplus` on only serve to order the others.
-pub fn sort(text: &[u8], stretch: Range<usize>, surplus: usize, sample_rate: u64, probes: &[usize]) -> Result<Sorted> {
-    let sort = if fits_32_bits(stretch.len() as u64) { sort_with::<i32> } else { sort_with::<i64> };
-    sort(text, stretch, surplus, sample_rate, probes)
+/// Sorts the suffixes of `task`, and ranks those that start at `probes` among them.
+pub fn sort(task: SortTask, sample_rate: u64, probes: &[usize]) -> Result<Sorted> {
+    let sort = if fits_32_bits(task.stretch.len() as u64) { sort_with::<i32> } else { sort_with::<i64> };
+    sort(task, sample_rate, probes)
 }
 
 /// As [`sort`], with suffixes of type `S`.
 pub fn sort_with<S: IsValidOutputFor<u8> + Pod + Into<i64> + Send + Sync>(
-    text: &[u8],
-    stretch: Range<usize>,
-    surplus: usize,
+    SortTask { text, first_position, stretch, surplus }: SortTask,
     sample_rate: u64,
     probes: &[usize],
 ) -> Result<Sorted> {
@@ -93,7 +127,7 @@ pub fn sort_with<S: IsValidOutputFor<u8> + Pod + Into<i64> + Send + Sync>(
     let mut positions = Vec::with_capacity(rows / sample_rate as usize + 2);
     let mut first_row = 0;
     let mut symbols = [0; BLOCK];
-    let mut kept = [0; BLOCK];
+    let mut kept = [0u64; BLOCK];
     for first in (0..rows).step_by(BLOCK) {
         let symbols = &mut symbols[..BLOCK.min(rows - first)];
         // The loop that waits for memory does nothing else, so that many of its reads are under way at once.
@@ -104,15 +138,16 @@ pub fn sort_with<S: IsValidOutputFor<u8> + Pod + Into<i64> + Send + Sync>(
         let mut kept_len = 0;
         for (row, symbol) in (first..).zip(&mut *symbols) {
             let position = position(suffixes[row]);
+            let in_whole_text = (first_position + position) as u64;
             let wanted = position < surplus;
-            *symbol |= side | if wanted { u8::from(sampled.contain(position as u64)) * SAMPLED } else { SURPLUS };
-            kept[kept_len] = position as u64;
+            *symbol |= side | if wanted { u8::from(sampled.contain(in_whole_text)) * SAMPLED } else { SURPLUS };
+            kept[kept_len] = in_whole_text;
             kept_len += usize::from(wanted & (*symbol & (SAMPLED | SEPARATOR) != 0));
             if position == start {
                 first_row = row as u64;
             }
         }
-        positions.extend_from_slice(&kept[..kept_len]);
+        positions.extend(kept[..kept_len].iter().copied().map(Position::new));
         bytemuck::cast_slice_mut(&mut suffixes)[first..][..symbols.len()].copy_from_slice(symbols);
     }
     suffixes.truncate(rows.div_ceil(size_of::<S>()));
