@@ -8,6 +8,7 @@ from pathlib import Path
 
 import answers
 import building
+import locating
 import memory
 import parsing
 import pipelines
@@ -39,7 +40,9 @@ SECTIONS = {
         strains.pangenome,
         strains.more_strains,
         strains.real_genomes,
-        searching.locate,
+        locating.locate,
+        locating.mismatches,
+        locating.locate_at_scale,
         screening.screen,
         screening.qv,
         screening.min_quality,

@@ -1,4 +1,4 @@
-"""Many samples and locating, beside KMC and genedex."""
+"""Many samples, beside KMC."""
 
 import itertools
 import json
@@ -77,22 +77,3 @@ def samples(bench: Bench) -> None:
     bench.same("samples", len(json.loads(bench.sh("obi-info --json 1000.obi"))["samples"]), 1000)
     job = f"merge 1,000 samples of 50 kbp under `ulimit -n 64`, in {thousand.seconds:.1f} s"
     bench.at_most(job, thousand.peak_mib, "MiB", 1024)
-
-
-def locate(bench: Bench) -> None:
-    peer = "genedex-peer build flat 2 g{0}.idx data/chrx.fa 16 {0}"
-    ours, theirs = bench.race(["obi-fmindex data/chrx.fa --sample-rate 16 -t 2 -o x.fmi", peer.format(10)])
-    bench.faster("FM-index of `chrx`", ours, "genedex", theirs, 1)
-    bench.at_most("its size", bench.size("x.fmi") / 69_999_930, "bytes per base", 0.75)
-    # These depths of its lookup table are genedex's fastest for each job.
-    bench.sh(peer.format(12))
-    for length, (job, flag, depth) in itertools.product((31, 100), [("count", "--count", 10), ("locate", "", 12)]):
-        file = patterns(bench, length, 61, 1_000_000) if job == "count" else f"p{length}-61.fa"
-        ours, theirs = bench.race(
-            [
-                f"obi-locate -i x.fmi {flag} {file} -t 2 > a.out",
-                f"genedex-peer {job} flat 2 g{depth}.idx {file} > b.out",
-            ]
-        )
-        bench.same(job, bench.sh("bench-aid digest < a.out"), bench.sh("bench-aid digest < b.out"))
-        bench.faster(f"{job} a million {length}-mers", ours, "genedex", theirs, 1.2)
