@@ -1,4 +1,4 @@
-//! The second step: settles every node, one shelf of homes at a time, and turns the fragments into patches.
+//! The second step: settles every node, one group of a shelf's homes at a time, and turns the fragments into patches.
 //!
 //! A fragment is cut into *segments* at the nodes that the [filter](super::filter) finds shared, and a stub is a
 //! segment of one k-mer. Their ends [meet](super::meetings), and each path of linked segments becomes a patch. After
@@ -6,14 +6,15 @@
 
 use super::crew::share_shelves;
 use super::filter::{self, NodeFilter};
-use super::fragment::{AWAY, Dealt, HAS_SETS, STUB, SetRun, set_runs};
+use super::fragment::{self, AWAY, Dealt, HAS_SETS, STUB, SetRun, set_runs};
+use super::groups::{Groups, group_count};
 use super::meetings::{Meetings, NO_END, SegmentEnd, Strings};
 use super::patch::{Draft, EndKind};
 use super::router::Router;
 use super::shelves::Shelves;
 use crate::format::block::Totals;
 use crate::format::record::RecordCounts;
-use crate::kmer::simd::{prefetch, tuned};
+use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Bases, Word};
 use crate::runtime::progress::Progress;
@@ -22,8 +23,8 @@ use std::hint::select_unpredictable;
 
 /// A segment adds at most this many bases to a patch, and one more closes a cycle.
 const MOST_ADDED_BASES: u32 = 64;
-/// How far ahead the walk prefetches: enough segments to take longer than a read from memory.
-const SEGMENTS_AHEAD: usize = 8;
+/// The homes of a shelf are cut in groups of about this many k-mers, whose tables fit in a core's nearest caches.
+const KMERS_PER_GROUP: u64 = 4096;
 
 /// A fragment or a stub, as it was read.
 #[derive(Clone, Copy)]
@@ -61,7 +62,7 @@ pub fn usual_bytes<W: Word>(shelf: Totals) -> u64 {
 
 fn bytes_with<W: Word>(shelf: Totals, segments: u64) -> u64 {
     let segment_bytes = size_of::<Segment>() as u64 + 1 + Meetings::<W>::BYTES_PER_SEGMENT;
-    let resident_bytes = shelf.payload_bytes + shelf.records * size_of::<Resident<W>>() as u64;
+    let resident_bytes = shelf.payload_bytes + shelf.records * Groups::<Resident<W>>::BYTES_PER_ITEM;
     resident_bytes + shelf.kmers * filter::BYTES_PER_KMER + segments * segment_bytes
 }
 
@@ -79,7 +80,7 @@ pub fn run<W: Word>(
         dealt.all().partition(|&shelf| most_bytes::<W>(dealt.totals(shelf)) <= thread_bytes);
     for (shelves, threads) in [(small, routers.len()), (large, 1)] {
         let mut workers: Vec<_> =
-            routers[..threads].iter_mut().map(|router| (Cutter::<W>::new(strings), router)).collect();
+            routers[..threads].iter_mut().map(|router| (ShelfCutter::<W>::new(strings), router)).collect();
         share_shelves(&mut workers, &mut shelves.into_iter(), &|(cutter, router), shelf| {
             let totals = dealt.totals(shelf);
             if totals.payload_bytes.max(2 * totals.kmers) >= NO_END.into() {
@@ -92,21 +93,80 @@ pub fn run<W: Word>(
                 scheme,
                 W,
                 #[inline(always)]
-                |scheme| {
-                    cutter.read(totals, scheme)?;
-                    cutter.link(scheme.k())?;
-                    cutter.walk(router, scheme)
-                },
+                |scheme| cutter.cut(totals, router, scheme),
             )
         })?;
     }
     Ok(())
 }
 
-/// One thread's working space.
-struct Cutter<W: Word> {
+/// One thread's working space for a shelf.
+struct ShelfCutter<W: Word> {
     records: Vec<u8>,
-    residents: Vec<Resident<W>>,
+    /// For each group of homes its fragments, and then its stubs. Kept apart, they make branches easy to foresee.
+    residents: Groups<Resident<W>>,
+    cutter: Cutter<W>,
+}
+
+impl<W: Word> ShelfCutter<W> {
+    fn new(strings: Strings) -> Self {
+        Self { records: Vec::new(), residents: Groups::default(), cutter: Cutter::new(strings) }
+    }
+
+    /// Cuts the shelf whose records are loaded.
+    #[inline(always)]
+    fn cut(&mut self, totals: Totals, router: &mut Router<'_>, scheme: Scheme) -> Result<()> {
+        let groups = group_count(totals.kmers, KMERS_PER_GROUP);
+        self.residents.reset(2 * groups, totals.records as usize);
+        self.read(groups, scheme)?;
+        self.residents.sort();
+        for number in 0..groups {
+            let group = Group { records: &self.records, residents: self.residents.get(2 * number..2 * number + 2) };
+            self.cutter.sift(group.residents, scheme.k());
+            self.cutter.link(group.residents, scheme.k())?;
+            self.cutter.walk(group, router, scheme)?;
+        }
+        Ok(())
+    }
+
+    /// Decodes the records, and gives each to the group of its home.
+    #[inline(always)]
+    fn read(&mut self, groups: usize, scheme: Scheme) -> Result<()> {
+        // The top bits of a home have chosen the shelf.
+        let group_of = |home: u64| home as usize & (groups - 1);
+        let mut rest = &self.records[..];
+        while !rest.is_empty() {
+            let offset = (self.records.len() - rest.len()) as u32;
+            match Dealt::<W>::take(&mut rest, scheme)? {
+                Dealt::Stub(kmer) => {
+                    let bases = kmer.widen();
+                    let stub = Resident { bases, count: 0, offset, kmers: 1, flags: STUB, has_details: false };
+                    self.residents.push(2 * group_of(fragment::node_home(kmer.skip(1), scheme)) + 1, stub);
+                }
+                Dealt::Fragment { flags, record, .. } => {
+                    let bases = record.superkmer.bases;
+                    let kmers = record.superkmer.span.kmers as u8;
+                    let count = if let RecordCounts::Same(count) = record.counts { count } else { 0 };
+                    let has_details = count == 0 || flags & HAS_SETS != 0;
+                    let group = group_of(fragment::fragment_home(&record.superkmer, scheme));
+                    self.residents.push(2 * group, Resident { bases, count, offset, kmers, flags, has_details });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The residents of some homes.
+#[derive(Clone, Copy)]
+struct Group<'a, W: Word> {
+    /// The records of the whole shelf.
+    records: &'a [u8],
+    residents: &'a [Resident<W>],
+}
+
+/// One thread's working space for a group.
+struct Cutter<W: Word> {
     filter: NodeFilter,
     segments: Vec<Segment>,
     meetings: Meetings<W>,
@@ -117,8 +177,6 @@ struct Cutter<W: Word> {
 impl<W: Word> Cutter<W> {
     fn new(strings: Strings) -> Self {
         Self {
-            records: Vec::new(),
-            residents: Vec::new(),
             filter: NodeFilter::default(),
             segments: Vec::new(),
             meetings: Meetings::new(strings),
@@ -127,43 +185,27 @@ impl<W: Word> Cutter<W> {
         }
     }
 
-    /// Decodes the records, and shows their nodes to the filter.
+    /// Shows the nodes of the residents to the filter.
     #[inline(always)]
-    fn read(&mut self, totals: Totals, scheme: Scheme) -> Result<()> {
-        let node_bases = scheme.k() - 1;
-        self.filter.reset(totals.kmers as usize);
-        self.residents.clear();
-        let mut rest = &self.records[..];
-        while !rest.is_empty() {
-            let offset = (self.records.len() - rest.len()) as u32;
-            let resident = match Dealt::<W>::take(&mut rest, scheme)? {
-                Dealt::Stub(kmer) => {
-                    self.filter.add_end(kmer.skip(1), node_bases);
-                    Resident { bases: kmer.widen(), count: 0, offset, kmers: 1, flags: STUB, has_details: false }
-                }
-                Dealt::Fragment { flags, record, .. } => {
-                    let bases = record.superkmer.bases;
-                    let kmers = record.superkmer.span.kmers;
-                    self.filter.add_end(W::narrow(bases).first(node_bases), node_bases);
-                    self.filter.add_end(W::narrow(bases.skip(kmers)), node_bases);
-                    self.filter.add_inner(bases, kmers, node_bases);
-                    let count = if let RecordCounts::Same(count) = record.counts { count } else { 0 };
-                    let has_details = count == 0 || flags & HAS_SETS != 0;
-                    Resident { bases, count, offset, kmers: kmers as u8, flags, has_details }
-                }
-            };
-            self.residents.push(resident);
+    fn sift(&mut self, residents: &[Resident<W>], k: u32) {
+        let node_bases = k - 1;
+        self.filter.reset(residents.iter().map(|resident| usize::from(resident.kmers)).sum());
+        for &Resident { bases, kmers, flags, .. } in residents {
+            self.filter.add_end(W::narrow(bases.skip(kmers.into())), node_bases);
+            if flags != STUB {
+                self.filter.add_end(W::narrow(bases).first(node_bases), node_bases);
+                self.filter.add_inner(bases, kmers.into(), node_bases);
+            }
         }
-        Ok(())
     }
 
     /// Cuts the residents into segments, and links those.
     #[inline(always)]
-    fn link(&mut self, k: u32) -> Result<()> {
-        self.meetings.reset(self.residents.len() + self.filter.settle());
+    fn link(&mut self, residents: &[Resident<W>], k: u32) -> Result<()> {
+        self.meetings.reset(residents.len() + self.filter.settle());
         self.segments.clear();
         let mut inner_nodes = 0;
-        for (number, resident) in (0..).zip(&self.residents) {
+        for (number, resident) in (0..).zip(residents) {
             let all_kmers = u32::from(resident.kmers);
             let kind = |flag: u8, kind| select_unpredictable(resident.flags & flag != 0, kind, EndKind::Closed);
             let first_end = select_unpredictable(resident.flags == STUB, EndKind::Stub, kind(AWAY[0], EndKind::Owner));
@@ -181,13 +223,10 @@ impl<W: Word> Cutter<W> {
                 let end = 2 * self.segments.len() as SegmentEnd;
                 let first_outward = W::narrow(resident.bases.skip(first)).reverse_complement(k);
                 let last_outward = W::narrow(resident.bases.skip(last)).first(k);
-                if ends[0] == EndKind::Closed {
-                    self.meetings.meet(end, first_outward, k)?;
-                }
+                self.meetings.bring(end, first_outward, ends[0] == EndKind::Closed);
                 // Both ends of a k-mer that is its own reverse complement are one and the same way out.
-                if ends[1] == EndKind::Closed && first_outward != last_outward {
-                    self.meetings.meet(end + 1, last_outward, k)?;
-                }
+                let is_own_way = first_outward != last_outward;
+                self.meetings.bring(end + 1, last_outward, (ends[1] == EndKind::Closed) & is_own_way);
                 self.segments.push(Segment {
                     resident: number,
                     first: first as u8,
@@ -196,52 +235,43 @@ impl<W: Word> Cutter<W> {
                 });
                 first = last + 1;
             }
+            if self.meetings.is_crowded() || number as usize + 1 == residents.len() {
+                self.meetings.settle(k)?;
+            }
         }
         Ok(())
     }
 
     /// Sends a patch for each path of segments, and then for each cycle.
     #[inline(always)]
-    fn walk(&mut self, router: &mut Router<'_>, scheme: Scheme) -> Result<()> {
+    fn walk(&mut self, group: Group<'_, W>, router: &mut Router<'_>, scheme: Scheme) -> Result<()> {
         self.visited.clear();
         self.visited.resize(self.segments.len(), false);
         for wants_cycles in [false, true] {
+            if wants_cycles && !self.visited.contains(&false) {
+                break;
+            }
             for segment in 0..self.segments.len() {
-                if !wants_cycles {
-                    self.prefetch_partners(segment);
-                }
-                if self.visited[segment] {
-                    continue;
-                }
                 let end = 2 * segment as SegmentEnd;
                 let start = end + SegmentEnd::from(self.meetings.link(end) != NO_END);
-                if wants_cycles || self.meetings.link(start) == NO_END {
-                    self.follow(start, wants_cycles, router, scheme)?;
+                if !self.visited[segment] & (wants_cycles | (self.meetings.link(start) == NO_END)) {
+                    self.follow(group, start, wants_cycles, router, scheme)?;
                 }
             }
         }
         Ok(())
     }
 
-    /// Asks for the segments that later ones are linked to, and then for their residents.
-    #[inline(always)]
-    fn prefetch_partners(&self, segment: usize) {
-        let last = self.segments.len() - 1;
-        // An end with no link stands for the last segment, which spares a branch.
-        let partner = |ahead: usize, side: usize| {
-            (self.meetings.link((2 * last.min(segment + ahead) + side) as SegmentEnd) as usize / 2).min(last)
-        };
-        for side in 0..2 {
-            let far = partner(2 * SEGMENTS_AHEAD, side);
-            prefetch(&self.segments, far);
-            self.meetings.prefetch(2 * far as SegmentEnd);
-            prefetch(&self.residents, self.segments[partner(SEGMENTS_AHEAD, side)].resident as usize);
-        }
-    }
-
     /// Sends the path or the cycle that comes into a segment by `start`.
     #[inline(always)]
-    fn follow(&mut self, start: SegmentEnd, is_cycle: bool, router: &mut Router<'_>, scheme: Scheme) -> Result<()> {
+    fn follow(
+        &mut self,
+        group: Group<'_, W>,
+        start: SegmentEnd,
+        is_cycle: bool,
+        router: &mut Router<'_>,
+        scheme: Scheme,
+    ) -> Result<()> {
         let k = scheme.k();
         let first_end = self.segments[start as usize / 2].ends[start as usize % 2];
         self.draft.start(if is_cycle { EndKind::Owner } else { first_end });
@@ -249,7 +279,7 @@ impl<W: Word> Cutter<W> {
         let mut overlap = 0;
         loop {
             let segment = self.segments[end as usize / 2];
-            let resident = &self.residents[segment.resident as usize];
+            let resident = &group.residents[segment.resident as usize];
             let reversed = end % 2 == 1;
             let length = u32::from(segment.kmers) + k - 1;
             let bases = resident.bases.skip(segment.first.into());
@@ -264,10 +294,9 @@ impl<W: Word> Cutter<W> {
                 self.split_path(router, k)?;
             }
             self.draft.push_bases(bases.skip(overlap), length - overlap);
-            let resident = &self.residents[segment.resident as usize];
             if resident.has_details {
                 add_details::<W>(
-                    &self.records[resident.offset as usize..],
+                    &group.records[resident.offset as usize..],
                     segment,
                     reversed,
                     &mut self.draft,

@@ -23,7 +23,7 @@ struct FilterWord {
     again: u32,
 }
 
-/// The nodes of one shelf.
+/// The nodes of one group of homes.
 #[derive(Default)]
 pub struct NodeFilter {
     words: Vec<FilterWord>,
@@ -71,7 +71,7 @@ fn word_index(hash: u32, words: usize) -> usize {
 }
 
 impl NodeFilter {
-    /// Starts on a shelf with this many k-mers.
+    /// Starts on a group with this many k-mers.
     pub fn reset(&mut self, kmers: usize) {
         self.words.clear();
         self.words.resize(kmers / NODES_PER_WORD + 1, FilterWord::default());

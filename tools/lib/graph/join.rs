@@ -7,12 +7,13 @@
 
 use super::crew::share_shelves;
 use super::deal::ShelfBits;
+use super::groups::{Groups, group_count};
 use super::patch::{Draft, EndKind, MOST_BASES, Patch};
 use super::router::{Course, LEFT_OVER, NO_PLACE, Router, SHELF_BITS};
-use super::shelves::Shelves;
+use super::shelves::{Shelves, append_start};
 use crate::Result;
 use crate::format::{Block, damaged};
-use crate::kmer::simd::bitwise;
+use crate::kmer::simd::{bitwise, prefetch};
 use crate::kmer::word::Word;
 use crate::runtime::progress::Progress;
 use std::ops::Range;
@@ -25,8 +26,14 @@ const PATCHES_PER_SHELF: u64 = 1024;
 const LEAST_PATCHES_FOR_THREADS: u64 = 4096;
 /// Offsets into the patches that wait for their partner have 32 bits.
 const MOST_PART_BYTES: u64 = 1 << 30;
-/// An empty slot of the table, and the offset of a patch whose partner has come.
+/// Patches find their partners in groups of about this many, whose records fit in a core's second-level cache.
+const PATCHES_PER_GROUP: u64 = 512;
+/// Few keys collide in a table with this many slots for each patch.
+const SLOTS_PER_PATCH: usize = 4;
+/// An empty slot of the table.
 const NONE: u32 = u32::MAX;
+/// Most records, and the wide loads that read them, end within this many bytes.
+const USUAL_RECORD_BYTES: usize = 40;
 
 /// The layout of the first pass of the last job.
 pub fn first_course() -> Course {
@@ -121,11 +128,11 @@ fn crew_for<T>(joiners: &mut [T], patches: u64) -> &mut [T] {
     if patches < LEAST_PATCHES_FOR_THREADS { &mut joiners[..1] } else { joiners }
 }
 
-/// A patch that came to its junction first.
+/// A patch at its junction.
 #[derive(Clone, Copy)]
-struct Early<W> {
+struct Waiting<W> {
     key: W,
-    /// Where its record is, until its partner comes.
+    /// Where its record is.
     offset: u32,
 }
 
@@ -133,25 +140,21 @@ struct Early<W> {
 struct Joiner<'a, 'b, W> {
     router: &'a mut Router<'b>,
     room_bytes: u64,
-    /// A hash table of numbers in `early`.
-    slots: Vec<u32>,
-    early: Vec<Early<W>>,
     records: Vec<u8>,
+    waiting: Groups<Waiting<W>>,
+    pairs: Pairs,
     draft: Draft,
 }
 
 impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
-    /// What a patch takes beside its record, with a table that may be a quarter full.
-    const BYTES_PER_PATCH: u64 = (size_of::<Early<W>>() + 4 * size_of::<u32>()) as u64;
-
     fn all(routers: &'a mut [Router<'b>], work_bytes: u64) -> Vec<Self> {
         let room_bytes = (work_bytes / routers.len() as u64).clamp(1, MOST_PART_BYTES);
         let new = |router| Self {
             router,
             room_bytes,
-            slots: Vec::new(),
-            early: Vec::new(),
             records: Vec::new(),
+            waiting: Groups::default(),
+            pairs: Pairs::default(),
             draft: Draft::default(),
         };
         routers.iter_mut().map(new).collect()
@@ -160,80 +163,129 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
     /// Joins and empties a shelf. One that is too large is read several times, for a part of its keys each time.
     fn join_shelf(&mut self, shelves: &Shelves<'_>, shelf: usize) -> Result<()> {
         let totals = shelves.totals(shelf);
-        let parts = (totals.payload_bytes + totals.records * Self::BYTES_PER_PATCH).div_ceil(self.room_bytes);
-        let k = self.router.k;
+        let shelf_bytes = totals.payload_bytes + totals.records * Groups::<Waiting<W>>::BYTES_PER_ITEM;
+        let parts = shelf_bytes.div_ceil(self.room_bytes);
         for part in 0..parts {
-            self.slots.clear();
-            self.slots.resize((2 * (totals.records / parts) as usize + 2).next_power_of_two(), NONE);
-            self.early.clear();
+            let groups = group_count(totals.records / parts, PATCHES_PER_GROUP);
+            self.waiting.reset(groups, (totals.records / parts) as usize);
             self.records.clear();
+            let group_of = |hash: u64| (((hash >> 32) * parts) >> 32 == part).then_some(hash as usize & (groups - 1));
             bitwise!(
                 #[inline(always)]
                 || {
                     shelves.read(
                         shelf,
                         #[inline(always)]
-                        |mut page| {
-                            loop {
-                                let record = page;
-                                let Some(patch) = Patch::take(&mut page) else { return Ok(()) };
-                                let key = patch.key::<W>(patch.marked_end, k);
-                                if ((key.hashed() >> 32) * parts) >> 32 == part {
-                                    self.meet(key, &patch, record, record.len() - page.len())?;
-                                }
-                            }
-                        },
-                    )
+                        |page| self.take_page(page, group_of),
+                    )?;
+                    self.waiting.sort();
+                    for group in 0..groups {
+                        self.join_group(group)?;
+                    }
+                    Ok::<_, crate::Error>(())
                 },
             )?;
-            for early in self.early.iter().filter(|early| early.offset != NONE) {
-                self.router.send::<W>(&stored(&self.records, early.offset))?;
-            }
         }
         shelves.clear(shelf);
         Ok(())
     }
 
-    /// Joins a patch to its partner if that has come, and otherwise keeps the first `bytes` of `record`.
+    /// Keeps those patches of a page to which `group_of` gives a group, by the hash of their key.
     #[inline(always)]
-    fn meet(&mut self, key: W, patch: &Patch<'_>, record: &[u8], bytes: usize) -> Result<()> {
-        // A finished unitig that passes through has no partner. A full table only puts a junction off.
-        if patch.ends[patch.marked_end] == EndKind::Closed || self.early.len() + 1 == self.slots.len() {
-            return self.pass_on(patch);
-        }
-        let mask = self.slots.len() - 1;
-        let mut slot = key.hashed() as usize & mask;
-        let partner_offset = loop {
-            match self.early.get_mut(self.slots[slot] as usize) {
-                Some(early) if early.key == key && early.offset != NONE => {
-                    break std::mem::replace(&mut early.offset, NONE);
-                }
-                Some(_) => slot = (slot + 1) & mask,
-                None => {
-                    self.slots[slot] = self.early.len() as u32;
-                    self.early.push(Early { key, offset: self.records.len() as u32 });
-                    super::shelves::append_start(&mut self.records, record, bytes);
-                    return Ok(());
-                }
+    fn take_page(&mut self, mut page: &[u8], group_of: impl Fn(u64) -> Option<usize>) -> Result<()> {
+        loop {
+            let record = page;
+            let Some(patch) = Patch::take(&mut page) else { return Ok(()) };
+            let key = patch.key::<W>(patch.marked_end, self.router.k);
+            let Some(group) = group_of(key.hashed()) else { continue };
+            if patch.ends[patch.marked_end] == EndKind::Closed {
+                // A finished unitig that passes through has no partner.
+                pass_on::<W>(&patch, self.router)?;
+            } else {
+                self.waiting.push(group, Waiting { key, offset: self.records.len() as u32 });
+                append_start(&mut self.records, record, record.len() - page.len());
             }
-        };
-        let k = self.router.k;
-        let partner = stored(&self.records, partner_offset);
-        self.draft.join(&partner, patch, k);
-        if self.draft.is_full(0) {
-            let Some(parked) = self.router.parked else {
-                // A file has no room for a longer patch, so the last job joins these.
-                return [&partner, patch].into_iter().try_for_each(|patch| self.router.send::<W>(patch));
-            };
-            self.draft.park::<W>(parked, k)?;
         }
-        self.router.joins += 1;
-        self.router.send::<W>(&self.draft.patch())
     }
 
-    #[inline(never)]
-    fn pass_on(&mut self, patch: &Patch<'_>) -> Result<()> {
-        self.router.send::<W>(patch)
+    /// Joins the patches of a group that have the same key, and sends them all on.
+    #[inline(always)]
+    fn join_group(&mut self, group: usize) -> Result<()> {
+        let k = self.router.k;
+        let waiting = self.waiting.get(group..group + 1);
+        self.pairs.find(waiting, &self.records);
+        for &[first, second] in &self.pairs.offsets {
+            let first = stored(&self.records, first);
+            let second = stored(&self.records, second);
+            self.draft.join(&first, &second, k);
+            if self.draft.is_full(0) {
+                let Some(parked) = self.router.parked else {
+                    // A file has no room for a longer patch, so the last job joins these.
+                    pass_on::<W>(&first, self.router)?;
+                    pass_on::<W>(&second, self.router)?;
+                    continue;
+                };
+                self.draft.park::<W>(parked, k)?;
+            }
+            self.router.joins += 1;
+            self.router.send::<W>(&self.draft.patch())?;
+        }
+        for (patch, _) in waiting.iter().zip(&self.pairs.is_alone).filter(|(_, is_alone)| **is_alone) {
+            pass_on::<W>(&stored(&self.records, patch.offset), self.router)?;
+        }
+        Ok(())
+    }
+}
+
+/// Sends on a patch that was not joined. That is rare, so it is kept out of the loops.
+#[inline(never)]
+fn pass_on<W: Word>(patch: &Patch<'_>, router: &mut Router<'_>) -> Result<()> {
+    router.send::<W>(patch)
+}
+
+/// Which patches of a group belong together.
+#[derive(Default)]
+struct Pairs {
+    /// A hash table of numbers in the group.
+    slots: Vec<u32>,
+    /// For each patch, whether its partner has not come.
+    is_alone: Vec<bool>,
+    /// Where the two records of each pair are.
+    offsets: Vec<[u32; 2]>,
+}
+
+impl Pairs {
+    /// Pairs the patches, and meanwhile asks for their records from memory.
+    #[inline(always)]
+    fn find<W: Word>(&mut self, waiting: &[Waiting<W>], records: &[u8]) {
+        let mask = (SLOTS_PER_PATCH * waiting.len()).next_power_of_two() - 1;
+        self.slots.clear();
+        self.slots.resize(mask + 1, NONE);
+        self.is_alone.clear();
+        self.is_alone.resize(waiting.len(), false);
+        self.offsets.clear();
+        for (number, patch) in waiting.iter().enumerate() {
+            prefetch(records, patch.offset as usize);
+            prefetch(records, patch.offset as usize + USUAL_RECORD_BYTES);
+            // The lowest bits of the hash have chosen the group.
+            let mut slot = (patch.key.hashed() >> 16) as usize & mask;
+            loop {
+                let earlier = self.slots[slot] as usize;
+                match waiting.get(earlier) {
+                    Some(partner) if partner.key == patch.key && self.is_alone[earlier] => {
+                        self.is_alone[earlier] = false;
+                        self.offsets.push([partner.offset, patch.offset]);
+                        break;
+                    }
+                    Some(_) => slot = (slot + 1) & mask,
+                    None => {
+                        self.slots[slot] = number as u32;
+                        self.is_alone[number] = true;
+                        break;
+                    }
+                }
+            }
+        }
     }
 }
 

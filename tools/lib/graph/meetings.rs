@@ -1,11 +1,10 @@
-//! The ends that meet at each node of a shelf, and which of them are linked.
+//! The ends that meet at each node of some homes, and which of them are linked.
 //!
 //! A hash table leads from a node to a chain of its ends. The links of a node are settled anew each time it gains an
 //! end, and follow from its k-mers alone, whatever order they came in.
 
 use crate::Result;
 use crate::format::damaged;
-use crate::kmer::simd::prefetch;
 use crate::kmer::word::Word;
 
 /// An end of a segment: twice the segment's number, plus 1 for the end of its last k-mer.
@@ -19,6 +18,8 @@ const SLOTS_PER_END: usize = 2;
 /// The bit of a meeting's tag for the side of the node. The two below it are the base that leads to the node.
 const SIDE: u64 = 4;
 const TAG_BITS: u32 = 3;
+/// Ends are brought in batches of up to this many. Half of it is room for all those of the longest fragment.
+const MOST_ARRIVALS: usize = 256;
 
 /// Where strings go on through a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -39,12 +40,22 @@ struct Meeting<W> {
     link: SegmentEnd,
 }
 
-/// The ends of one shelf's segments.
+/// An end on its way to its node.
+#[derive(Clone, Copy, Default)]
+struct Arrival<W> {
+    /// Its k-mer, read towards the node.
+    outward: W,
+    end: SegmentEnd,
+}
+
+/// The ends of one group's segments.
 pub struct Meetings<W> {
     strings: Strings,
     ends: Vec<Meeting<W>>,
     /// The last end that came to each node.
     slots: Vec<SegmentEnd>,
+    arrivals: Box<[Arrival<W>; MOST_ARRIVALS]>,
+    arrived: usize,
 }
 
 impl<W: Word> Meetings<W> {
@@ -53,7 +64,8 @@ impl<W: Word> Meetings<W> {
 
     /// An empty table.
     pub fn new(strings: Strings) -> Self {
-        Self { strings, ends: Vec::new(), slots: Vec::new() }
+        let arrivals = Box::new([Arrival::default(); _]);
+        Self { strings, ends: Vec::new(), slots: Vec::new(), arrivals, arrived: 0 }
     }
 
     /// Starts on this many segments, with no links.
@@ -70,15 +82,30 @@ impl<W: Word> Meetings<W> {
         self.ends[end as usize].link
     }
 
-    /// Asks for the memory that [`Meetings::link`] will read.
+    /// Notes an end if its node is here, with no branch. `outward` is its k-mer, read towards the node.
     #[inline(always)]
-    pub fn prefetch(&self, end: SegmentEnd) {
-        prefetch(&self.ends, end as usize);
+    pub fn bring(&mut self, end: SegmentEnd, outward: W, is_here: bool) {
+        self.arrivals[self.arrived] = Arrival { outward, end };
+        self.arrived += usize::from(is_here);
     }
 
-    /// Brings an end to its node. `outward` is its k-mer, read towards the node.
+    /// Whether [`Meetings::settle`] must be called before the ends of another fragment are brought.
     #[inline(always)]
-    pub fn meet(&mut self, end: SegmentEnd, outward: W, k: u32) -> Result<()> {
+    pub fn is_crowded(&self) -> bool {
+        self.arrived >= MOST_ARRIVALS / 2
+    }
+
+    /// Lets the ends that were brought meet at their nodes.
+    #[inline(always)]
+    pub fn settle(&mut self, k: u32) -> Result<()> {
+        for number in 0..std::mem::take(&mut self.arrived) {
+            self.meet(self.arrivals[number], k)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn meet(&mut self, Arrival { outward, end }: Arrival<W>, k: u32) -> Result<()> {
         let forward = outward.skip(1);
         let reverse = forward.reverse_complement(k - 1);
         let node = forward.min(reverse);

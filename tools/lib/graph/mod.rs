@@ -1,7 +1,7 @@
 //! Stitch: the unitigs of the whole de Bruijn graph, from any number of partitions.
 //!
-//! There are four steps, and each works on one of many `shelves` of records at a time, so its random access stays in a
-//! core's cache and the rest can wait on disk.
+//! There are four steps, and each works on one of many `shelves` of records at a time, so the rest can wait on disk. A
+//! shelf is sorted into `groups`, so that random access stays in a core's cache.
 //!
 //! 1. `deal` brings all the k-mers that touch a (k−1)-mer to one shelf.
 //! 2. `cut` finds the branches there, and makes patches, whose every open end has exactly one partner.
@@ -17,6 +17,7 @@ mod cut;
 mod deal;
 mod filter;
 mod fragment;
+mod groups;
 mod input;
 mod join;
 mod links;
