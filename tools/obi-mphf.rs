@@ -3,7 +3,7 @@
 use obi::cli::{self, IndexFlags, ParamsFlag, RunFlags, SectionFlags};
 use std::process::ExitCode;
 
-/// Build the index from the unitigs of a .utg file
+/// Build the index from the k-mers of a .cmp or a .utg file
 #[derive(clap::Parser)]
 #[command(name = "obi-mphf", version, after_help = EXAMPLES)]
 struct Args {
@@ -19,7 +19,7 @@ struct Args {
 
 const EXAMPLES: &str = "\
 Examples:
-  obi-mphf part_00003.utg --sample soil -o index/
+  obi-mphf part_00003.cmp --sample soil -o index/
   obi-mphf reads.utg --evidence approx --no-counts -o reads.obi";
 
 fn main() -> ExitCode {

@@ -85,7 +85,7 @@ fn a_plan_holds_when_a_large_partition_follows_small_ones() {
 fn a_refusal_names_a_budget_and_a_p_that_work() {
     let dir = Dir::new();
     big_reads(&dir);
-    let message = dir.fails("obi-build in.fa -p 0 --memory 26M -o index", 3, &["--memory", "-p"]);
+    let message = dir.fails("obi-build in.fa -p 0 --until unitig --memory 26M -o index", 3, &["--memory", "-p"]);
     let after = |flag: &str| {
         message
             .split(flag)
@@ -97,10 +97,72 @@ fn a_refusal_names_a_budget_and_a_p_that_work() {
             .parse::<u64>()
             .unwrap()
     };
-    within(&dir, "obi-build in.fa -p 0 -o index", after("use --memory ") * MIB);
-    within(&dir, &format!("obi-build in.fa -p {} -o index", after("or -p ")), 26 * MIB);
+    within(&dir, "obi-build in.fa -p 0 --until unitig -o index", after("use --memory ") * MIB);
+    within(&dir, &format!("obi-build in.fa -p {} --until unitig -o index", after("or -p ")), 26 * MIB);
     // This is known before any input is read: the pipe's writer never ends.
     dir.fails("yes '>a' | obi-build --memory 8M -o index", 3, &["--memory"]);
+}
+
+/// The budget that a refusal names.
+#[track_caller]
+fn advised_budget(message: &str) -> u64 {
+    message.split("use --memory ").nth(1).unwrap().split('M').next().unwrap().parse::<u64>().unwrap() * MIB
+}
+
+#[test]
+fn a_build_finishes_in_the_least_budget_of_its_plan() {
+    let dir = Dir::new();
+    dir.write("in.fa", fasta(&[random(&mut Rng::with_seed(84), 1_000_000)]));
+    let ends = ["scatter", "derep", "count", "compact", "unitig"].map(|phase| format!("--until {phase}"));
+    let kinds = ["dense", "exact", "approx"].map(|evidence| format!("--evidence {evidence}"));
+    let usual = ends.iter().chain(&kinds).flat_map(|flags| [0, 3, 11].map(|p| format!("{flags} -p {p}")));
+    let unusual = ["-p auto", "-p 0 -k 63", "-p 0 -k 15 -m 15", "-p 0 -m 3", "-p 0 --keep-intermediate kept"];
+    for flags in usual.chain(unusual.map(str::to_owned)) {
+        let command = format!("obi-build in.fa {flags} -o out");
+        let least = dir.run_json(&format!("{command} -t 2 --plan"))["least_budget_bytes"].as_u64().unwrap();
+        within(&dir, &command, least);
+    }
+}
+
+#[test]
+fn an_index_of_one_partition_is_built_in_a_small_budget_or_refused_before_the_input_is_read() {
+    let dir = Dir::new();
+    dir.write("in.fa", fasta(&[random(&mut Rng::with_seed(85), 4_000_000)]));
+    for evidence in ["dense", "exact"] {
+        let build = format!("obi-build -p 0 --evidence {evidence}");
+        dir.run(&format!("{build} in.fa -o expected"));
+        let least = advised_budget(&dir.fails(&format!("yes '>a' | {build} --memory 8M -o index"), 3, &["--memory"]));
+        assert!(least <= 32 * MIB, "{least}");
+        within(&dir, &format!("{build} <(cat in.fa) -o index"), least);
+        dir.assert_same("expected", "index");
+    }
+}
+
+#[test]
+fn a_minimizer_that_outgrows_the_budget_is_refused_with_one_that_works() {
+    let dir = Dir::new();
+    dir.write("in.fa", fasta(&one_minimizer(&mut Rng::with_seed(86), 100_000)));
+    dir.run("obi-build in.fa -o expected; obi-build in.fa --until compact -o cmp");
+    for command in ["obi-build in.fa -o index", "obi-mphf cmp -o index"] {
+        let message = dir.fails(&format!("{command} --memory 26M"), 3, &["--memory"]);
+        assert!(!dir.path("index").exists());
+        within(&dir, command, advised_budget(&message));
+        dir.run("cmp expected index; rm index");
+    }
+}
+
+#[test]
+fn mphf_keeps_to_its_plan_for_counted_superkmers() {
+    let dir = Dir::new();
+    big_reads(&dir);
+    for p in [0, 4] {
+        dir.run(&format!("obi-build in.fa -p {p} --until compact -o cmp"));
+        let plan = dir.run_json("obi-mphf cmp -t 2 --memory 1G --plan");
+        let Peak { predicted, measured } = within(&dir, "obi-mphf cmp -o roomy", 1024 * MIB);
+        assert!(measured <= predicted.min(plan["peak_bytes"].as_u64().unwrap()), "{measured}, {predicted}, {plan}");
+        within(&dir, "obi-mphf cmp -o tight", plan["least_budget_bytes"].as_u64().unwrap());
+        dir.assert_same("roomy", "tight");
+    }
 }
 
 #[test]
@@ -178,8 +240,7 @@ fn a_build_of_many_samples_keeps_to_its_plan_and_to_a_small_budget() {
         dir.assert_same("roomy", "tight");
     }
     let message = dir.fails("obi-build in --sample-per file -p 0 --memory 24M -o out", 3, &["--memory"]);
-    let advised: u64 = message.split("use --memory ").nth(1).unwrap().split('M').next().unwrap().parse().unwrap();
-    within(&dir, "obi-build in --sample-per file -p 0 -o out", advised * MIB);
+    within(&dir, "obi-build in --sample-per file -p 0 -o out", advised_budget(&message));
 }
 
 #[test]

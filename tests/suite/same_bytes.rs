@@ -27,6 +27,8 @@ fn every_way_to_build_gives_the_same_index() {
             format!("{build} --keep-intermediate work"),
             format!("{build} -o work/; cat work/*"),
             format!("{build} --until count | obi-compact --min-count 2 | obi-unitig | obi-mphf $EVIDENCE"),
+            format!("{build} --until compact | obi-mphf $EVIDENCE"),
+            format!("{build} --until compact -o work/; obi-mphf $EVIDENCE work -t 3"),
             format!("{build} --until scatter | obi-derep | {REST}"),
             format!("cat b.fa a.fa | gzip | obi-scatter $K -p 2 | obi-derep | {REST}"),
             format!("(obi-scatter a.fa $K -p 2; obi-scatter b.fa $K -p 2) | obi-derep | {REST}"),
@@ -42,6 +44,28 @@ fn every_way_to_build_gives_the_same_index() {
             run(&format!("({way}) > found"));
             assert!(dir.read("found") == dir.read("expected"), "{evidence}: {way}");
         }
+    }
+}
+
+/// Partitions of several shards, with minimizers that fill several blocks and a repeat whose copies differ.
+#[test]
+fn an_index_from_counted_superkmers_is_that_from_unitigs() {
+    let dir = Dir::new();
+    let mut rng = Rng::with_seed(31);
+    let repeat = random(&mut rng, 300);
+    let mut sequences = one_minimizer(&mut rng, 12_000);
+    sequences.push(genome(&mut rng, 900_000));
+    for _ in 0..600 {
+        let change = |base| if rng.u32(..25) == 0 { ['A', 'C', 'G', 'T'][rng.usize(..4)] } else { base };
+        sequences.push(repeat.chars().map(change).collect());
+    }
+    dir.write("in.fa", fasta(&sequences));
+    for (scatter, index) in [("-p 0", ""), ("-p 1 -k 45 -m 27", "--no-counts"), ("-p 0 -k 15 -m 5", "--count-bits 0")] {
+        dir.run(&format!(
+            "obi-build in.fa {scatter} {index} -t 3 -o built
+             obi-build in.fa {scatter} --until unitig | obi-mphf {index} | cmp - built
+             obi-info --verify built"
+        ));
     }
 }
 

@@ -9,7 +9,7 @@ use crate::format::header::{Evidence, Layout};
 use crate::format::source::Source;
 use crate::format::writer::Destination;
 use crate::format::{Params, Phase};
-use crate::index::draft::BLOCK_BITS;
+use crate::index::builder::BLOCK_BITS;
 use crate::index::names::check_sample_name;
 use crate::kmer::superkmer::Scheme;
 use crate::phases::chain::{Auto, IndexBuild};

@@ -24,9 +24,9 @@ use std::sync::Mutex;
 /// The output of each worker but one that may wait for its turn.
 const BACKLOG_BYTES: u64 = 2 * MIB;
 /// An idle thread still holds what its heap retains, so each after the first needs this much of the budget.
-const BYTES_PER_THREAD: u64 = 16 * MIB;
+pub const BYTES_PER_THREAD: u64 = 16 * MIB;
 /// Kept back for the buffers of the input and the output, which matter at the least budget.
-const RESERVE_BYTES: u64 = MIB;
+pub const RESERVE_BYTES: u64 = MIB;
 /// One part in this many of the budget holds partitions that wait to be worked on or written. The rest go to disk.
 pub const WAITING_SHARE: u64 = 8;
 
@@ -207,6 +207,19 @@ impl<'a> Driver<'a> {
         self.resources.spare() / WAITING_SHARE
     }
 
+    /// What the work on partitions may take.
+    fn room_bytes(&self) -> u64 {
+        (self.resources.spare() - self.waiting_bytes()).saturating_sub(RESERVE_BYTES)
+    }
+
+    /// Refuses work that a partition of about these totals is not likely to fit, before the partition is complete. The
+    /// budget that it names has a margin, as the totals are only a forecast.
+    pub fn expect_room<T>(&self, header: &Header, totals: Totals, work: &dyn Work<T>) -> Result<()> {
+        let need = work.guess(header, totals);
+        let room = self.room_bytes();
+        if need <= room { Ok(()) } else { Err(self.refuse(with_margin(with_slack(need)), room, header, work)) }
+    }
+
     /// Works through the sections of `input`. With no sink it only plans.
     pub fn run_sections(
         &self,
@@ -248,7 +261,7 @@ impl<'a> Driver<'a> {
         let crew = Crew::new(partitions, self.resources);
         let threads = crew.threads.div_ceil(crew.workers);
         let spread = if threads > 1 { Spread::Pool } else { Spread::OneThread };
-        let room_bytes = (self.resources.spare() - self.waiting_bytes()).saturating_sub(RESERVE_BYTES);
+        let room_bytes = self.room_bytes();
         let source = Mutex::new(source);
         // Planning tells what the work needs even where the budget could not bear it.
         let gate = Gate::new(if sizing { room_bytes.max(memory::available()) } else { room_bytes });
@@ -315,12 +328,12 @@ impl<'a> Driver<'a> {
         let bits = header.params.partition_bits + (need / room.max(1)).max(1).ilog2() + 1;
         let curable = bits <= MAX_PARTITION_BITS && room >= LEAST_ROOM_FOR_A_CURE;
         let cure = if curable { work.cure(bits) } else { String::new() };
-        self.resources.refuse(memory::baseline() + with_waiting(need + RESERVE_BYTES), &cure)
+        self.resources.refuse(budget_for(need), &cure)
     }
 }
 
 /// What the allocator holds when it is asked for `bytes`.
-fn with_slack(bytes: u64) -> u64 {
+pub fn with_slack(bytes: u64) -> u64 {
     bytes + bytes / ALLOCATOR_SHARE
 }
 
@@ -332,6 +345,11 @@ fn with_margin(bytes: u64) -> u64 {
 /// The budget that leaves `need` beside the share for what waits.
 pub fn with_waiting(need: u64) -> u64 {
     (need * WAITING_SHARE).div_ceil(WAITING_SHARE - 1) + 1
+}
+
+/// The least budget in which work can have `need` bytes.
+pub fn budget_for(need: u64) -> u64 {
+    memory::baseline() + with_waiting(need + RESERVE_BYTES)
 }
 
 /// The bytes of some blocks.

@@ -214,9 +214,11 @@ impl Sections {
         }
     }
 
-    /// The header that opens the input. The next item is what follows it.
+    /// The header that opens the input. The next item is what follows it, however often this is asked.
     pub fn first(&mut self) -> Result<Header> {
-        self.item()?;
+        if self.header.is_none() {
+            self.item()?;
+        }
         self.header.ok_or_else(|| crate::Error::usage("there is no input"))
     }
 

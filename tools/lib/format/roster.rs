@@ -48,6 +48,11 @@ impl Roster {
         Self { phases: vec![phase], ..Self::default() }
     }
 
+    /// As [`Roster::of`], for a tool that takes one of several phases. The first section decides which.
+    pub fn one_of(phases: &[Phase]) -> Self {
+        Self { phases: phases.to_vec(), ..Self::default() }
+    }
+
     /// For `obi-derep`, which adds up any number of sections of each partition.
     pub fn lanes(phases: &[Phase]) -> Self {
         Self { phases: phases.to_vec(), lanes: true, ..Self::default() }
@@ -65,7 +70,7 @@ impl Roster {
         }
         let first = self.first.get_or_insert_with(|| FirstSection { header: *header, file: file.to_string() });
         let number = header.partition.unwrap_or(0);
-        if self.phases.is_empty() {
+        if self.phases.is_empty() || !self.lanes {
             header.phase.expect(first.header.phase).at(file)?;
         }
         header.params.expect(&first.header.params, &first.file).at(format_args!("{file}: partition {number}"))?;

@@ -16,6 +16,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 pub struct Store {
     /// The bytes that may still be held in memory.
     free_bytes: Arc<AtomicU64>,
+    memory_bytes: u64,
+    /// The least that `free_bytes` has been.
+    least_free_bytes: AtomicU64,
     disk: Spool,
 }
 
@@ -42,15 +45,27 @@ impl Drop for Reservation {
 impl Store {
     /// Holds up to `memory_bytes` of payloads in memory, and the rest in a file in `tmp_dir`.
     pub fn new(memory_bytes: u64, tmp_dir: &Path) -> Self {
-        Self { free_bytes: Arc::new(memory_bytes.into()), disk: Spool::new(0, tmp_dir) }
+        let free_bytes = Arc::new(memory_bytes.into());
+        Self { free_bytes, memory_bytes, least_free_bytes: memory_bytes.into(), disk: Spool::new(0, tmp_dir) }
+    }
+
+    /// The most that it has held in memory at once.
+    pub fn peak_bytes(&self) -> u64 {
+        self.memory_bytes - self.least_free_bytes.load(Relaxed)
+    }
+
+    /// What it has written to its file.
+    pub fn disk_bytes(&self) -> u64 {
+        self.disk.size()
     }
 
     /// Takes a block, and returns what to ask for it by.
     pub fn keep(&self, mut block: Block) -> Result<Stored> {
         let bytes = block.payload.len() as u64;
-        if self.free_bytes.fetch_update(Relaxed, Relaxed, |free| free.checked_sub(bytes)).is_err() {
+        let Ok(free_before) = self.free_bytes.fetch_update(Relaxed, Relaxed, |free| free.checked_sub(bytes)) else {
             return Ok(Stored::Disk(block.label, self.disk.put(&block.payload)?));
-        }
+        };
+        self.least_free_bytes.fetch_min(free_before - bytes, Relaxed);
         if block.payload.capacity() > block.payload.len() + super::FRAME {
             // Shrinking in place would leave a hole beside each block that nothing fits in.
             block.payload = block.payload.clone();

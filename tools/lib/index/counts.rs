@@ -11,6 +11,8 @@ use std::ops::{Range, RangeInclusive};
 
 /// The overflow table is indexed every this many k-mers, so an entry needs only a byte to name its own.
 const GROUP: usize = 256;
+/// Counts are encoded this many at a time, as their fields then fill whole bytes.
+const OCTET: usize = 8;
 /// The bits that one short read is sure to give.
 const READ_BITS: u32 = 56;
 
@@ -93,16 +95,60 @@ fn extremes(counts: &[u64]) -> RangeInclusive<u64> {
     least.min(most)..=most
 }
 
+/// The place of each octet of `counts` that has any count above `least`. In an assembly few have, and encoding need not
+/// look at the others again.
+#[inline(always)]
+fn uneven_octets(counts: &[u64], least: u64) -> Vec<u32> {
+    let (octets, rest) = counts.as_chunks::<OCTET>();
+    let mut uneven = vec![0; octets.len() + 1];
+    let mut found = 0;
+    for (number, octet) in (0..).zip(octets) {
+        uneven[found] = number;
+        found += usize::from(octet.iter().fold(0, |bits, count| bits | count ^ least) != 0);
+    }
+    uneven[found] = octets.len() as u32;
+    uneven.truncate(found + usize::from(!rest.is_empty()));
+    uneven
+}
+
+/// The counts of one octet. The last may be short.
+#[inline(always)]
+fn octet_at(counts: &[u64], number: u32) -> &[u64] {
+    let rest = &counts[number as usize * OCTET..];
+    &rest[..rest.len().min(OCTET)]
+}
+
 /// The least width that leaves under 1% of the counts to the overflow table.
-fn choose_bits(counts: &[u64], least: u64, most: u64) -> u32 {
-    let mut needing = [0; 65];
-    // Most counts of an assembly are the least, and adding each to the same sum would be one long chain.
-    counts
-        .iter()
-        .filter(|&&count| count != least)
-        .for_each(|count| needing[width_of((count - least).saturating_add(1)) as usize] += 1);
-    let leaves_few = |&bits: &u32| 100 * needing[bits as usize + 1..].iter().sum::<usize>() < counts.len();
+fn choose_bits(counts: &[u64], uneven: &[u32], least: u64, most: u64) -> u32 {
+    // Neighbours mostly need the same width, and adding each to the same sum would be one long chain.
+    let mut needing = [[0; OCTET]; 65];
+    for &number in uneven {
+        for (lane, count) in octet_at(counts, number).iter().enumerate() {
+            needing[width_of((count - least).saturating_add(1)) as usize][lane] += 1;
+        }
+    }
+    let leaves_few =
+        |&bits: &u32| 100 * needing[bits as usize + 1..].as_flattened().iter().sum::<usize>() < counts.len();
     (1..64).find(leaves_few).unwrap_or(64).min(width_of(most - least))
+}
+
+/// The packed array of the counts' fields.
+fn encode_fields(counts: &[u64], uneven: &[u32], least: u64, width: u32) -> Vec<u8> {
+    let escape = all_ones(width);
+    let field = |count: &u64| (count - least).min(escape);
+    if width as usize > OCTET {
+        return Packed::encode(counts.iter().map(field), escape);
+    }
+    // An octet's fields take `width` whole bytes. Each is written as a word, whose zeros the next may overwrite.
+    let bytes = 1 + (counts.len() * width as usize).div_ceil(8);
+    let mut packed = vec![0; bytes + size_of::<u64>()];
+    packed[0] = width as u8;
+    for &number in uneven {
+        let word = octet_at(counts, number).iter().rev().fold(0u64, |word, count| word << width | field(count));
+        packed[1 + number as usize * width as usize..][..size_of::<u64>()].copy_from_slice(&word.to_le_bytes());
+    }
+    packed.truncate(bytes);
+    packed
 }
 
 impl<'a> Counts<'a> {
@@ -114,26 +160,39 @@ impl<'a> Counts<'a> {
             || extremes(counts),
         );
         let (least, most) = extremes.into_inner();
+        let uneven = vectorized!(
+            Simd::chosen(),
+            #[inline(always)]
+            || uneven_octets(counts, least)
+        );
         let width = match bits {
             Some(bits) => bits.into(),
             None if least == most => 0,
-            None => choose_bits(counts, least, most),
+            None => choose_bits(counts, &uneven, least, most),
         };
         let escape = all_ones(width);
-        let fields = Packed::encode(counts.iter().map(|count| (count - least).min(escape)), escape);
+        let fields = encode_fields(counts, &uneven, least, width);
         let mut groups = Vec::new();
         let mut places = Vec::new();
         let mut overflow = Vec::new();
         // When every count fits, the top value is a count like any other.
         if most - least > escape {
-            for group in counts.chunks(GROUP) {
-                groups.push(places.len() as u64);
-                for (place, &count) in group.iter().enumerate().filter(|(_, count)| *count - least >= escape) {
-                    places.push(place as u8);
-                    overflow.push(count);
+            // With no bits, even the least count is an escape.
+            let octets = if width == 0 { (0..counts.len().div_ceil(OCTET) as u32).collect() } else { uneven };
+            for number in octets {
+                let first = number as usize * OCTET;
+                let octet = octet_at(counts, number);
+                let mut escapes =
+                    octet.iter().rev().fold(0u32, |mask, count| mask << 1 | u32::from(count - least >= escape));
+                groups.resize(first / GROUP + 1, places.len() as u64);
+                while escapes != 0 {
+                    let lane = escapes.trailing_zeros() as usize;
+                    escapes &= escapes - 1;
+                    places.push((first + lane) as u8);
+                    overflow.push(octet[lane]);
                 }
             }
-            groups.push(places.len() as u64);
+            groups.resize(counts.len().div_ceil(GROUP) + 1, places.len() as u64);
         }
         let groups = Packed::encode(groups, places.len() as u64);
         parts::join(&[least], &[&fields, &groups, &places, &Packed::encode(overflow, most)])

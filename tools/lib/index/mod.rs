@@ -3,6 +3,7 @@
 //! An index is a set of partitions, a partition a stack of layers, and a layer a row of shards.
 
 mod approx;
+pub mod builder;
 pub mod counts;
 mod dense;
 pub mod draft;

@@ -3,8 +3,9 @@
 use crate::engine::partitionwise::Site;
 use crate::format::mapped::MAPPED_AROUND_BYTES;
 use crate::format::{Block, Header};
+use crate::index::builder::{EncodeValues, ValueRule};
 use crate::index::counts::Counts;
-use crate::index::draft::{BuiltLayer, Draft, EncodeValues};
+use crate::index::draft::{BuiltLayer, Draft};
 use crate::index::manifest::Preface;
 use crate::index::rows::{RangedRows, RowId, RowTable};
 use crate::kmer::superkmer::SuperKmer;
@@ -93,13 +94,14 @@ impl<W: Word> Gathered<W> {
         self.row_ids = Vec::new();
         let encoding_bytes = site.threads.min(draft.shards()) as u64 * self.encoding_bytes(draft.largest_shard_kmers());
         // The rows are written out again, in the shards' blocks.
-        self.require(draft.need::<W>(site.threads, 0) + encoding_bytes + self.rows.bytes(), site)?;
+        self.require(draft.need(site.threads) + encoding_bytes + self.rows.bytes(), site)?;
         if site.sizing {
             return Ok(None);
         }
         let encode = |row_ids: &[u64]| encode_values(row_ids, &self.rows);
         let encode = has_values(&header, self.rows.samples()).then_some(&encode as &EncodeValues);
-        draft.finish::<W>(layer, encode, site.spread).map(Some)
+        let weight = |id: u64| self.rows.get(id as RowId).set.size().into();
+        draft.finish(layer, ValueRule { weight: &weight, encode }, site.spread).map(Some)
     }
 }
 

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 const DENSE: u64 = 4096;
 
 /// How many distinct k-mers a partition should hold at most, so that a job on one partition stays small.
-const PARTITION_KMERS: u64 = 10_000_000;
+pub const PARTITION_KMERS: u64 = 10_000_000;
 
 /// How many distinct k-mers have each count.
 #[derive(Clone, Default, Debug, PartialEq)]

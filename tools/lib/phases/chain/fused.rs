@@ -1,20 +1,17 @@
 //! The phases with no files between them. A bin goes through derep, count and compact while it is in one thread's
-//! cache, and a partition through unitig and mphf in one job.
+//! cache, and [`indexing`] takes it from there.
 
+use super::indexing;
 use super::settings::{Auto, IndexBuild};
 use crate::Result;
 use crate::engine::bins::Bins;
-use crate::engine::partitionwise::{Driver, PartitionInput, Site, WAITING_SHARE, Work, bytes_of};
+use crate::engine::partitionwise::WAITING_SHARE;
 use crate::format::block::Totals;
-use crate::format::store::{Store, Stored};
 use crate::format::writer::Target;
 use crate::format::{Block, Emit, Header, Params, Phase};
-use crate::kmer::route::{Prefix, Route};
 use crate::phases::count::{CountedBins, Counter, add_to_spectrum};
 use crate::phases::derep::{self, Binned, Downstream, Schedule, Sectioner};
-use crate::phases::mphf::Mphf;
 use crate::phases::scatter;
-use crate::phases::unitig::{self, Unitig};
 use crate::runtime::report::{Outcome, Plan, fields};
 use crate::runtime::{Resources, memory};
 use crate::stats::spectrum::{Spectrum, partition_bits};
@@ -63,58 +60,10 @@ pub fn run(
             let done = binned.count(0, Spectrum::default, finish, |block| sections.push(block), resources)?;
             sections.finish().map(|()| done)
         })?,
-        _ => {
-            let driver = Driver::new(resources);
-            let mut partitions: Vec<Vec<Stored>> = binned.partitions.iter().map(|_| Vec::new()).collect();
-            let keep = |block: Block| {
-                let partition = Prefix::of(Route(block.label.key), params.partition_bits).number;
-                driver.store.keep(block).map(|stored| partitions[partition as usize].push(stored))
-            };
-            let counted = outcome.stage("derep, count, compact", || {
-                binned.count(driver.waiting_bytes(), Spectrum::default, finish, keep, resources)
-            })?;
-            drop(binned);
-            memory::release_freed();
-            let indexing = index(build, &driver, header, dataset, partitions, target, outcome)?;
-            CountedBins { plan: counted.plan.then(indexing.plan).holding(indexing.waiting_bytes, 0), ..counted }
-        }
+        _ => indexing::run(build, binned, header, &finish, &mut |item| target.put(item), outcome, resources)?,
     };
     outcome.plan = outcome.plan.then(plan);
     Ok(spectrum.or_else(|| Some(parts.iter().flat_map(Spectrum::iter).collect())))
-}
-
-/// What the phases that need whole partitions took.
-struct Indexing {
-    plan: Plan,
-    /// The compacted blocks that were in memory when they began.
-    waiting_bytes: u64,
-}
-
-/// Takes the compacted blocks of each partition through unitig, and through mphf unless the build stops before.
-fn index(
-    build: &IndexBuild,
-    driver: &Driver<'_>,
-    header: Header,
-    dataset: u64,
-    partitions: Vec<Vec<Stored>>,
-    target: &mut Target,
-    outcome: &mut Outcome,
-) -> Result<Indexing> {
-    let in_memory = |stored: &Stored| stored.totals().payload_bytes - stored.bytes_on_disk();
-    let waiting_bytes = partitions.iter().flatten().map(in_memory).sum();
-    let count = partitions.len();
-    let mut inputs = (0..).zip(partitions).map(|(number, input)| {
-        let mut totals = Totals::default();
-        input.iter().for_each(|stored| totals.add(stored.totals()));
-        PartitionInput { header: Header { partition: Some(number), ..header }, dataset, totals, input }
-    });
-    let (stage, work): (_, &dyn Work<_>) = match build.until {
-        Phase::Unitig => ("unitig", &Unitig),
-        _ => ("unitig, mphf", &ToIndex(&build.mphf)),
-    };
-    let mut sink = |item| target.put(item);
-    let plan = outcome.stage(stage, || driver.run(count, || Ok(inputs.next()), work, Some(&mut sink)))?;
-    Ok(Indexing { plan, waiting_bytes })
 }
 
 /// The whole input, once it is scattered.
@@ -160,35 +109,4 @@ pub fn least_plan(params: &Params, resources: &Resources) -> Plan {
     };
     let least_budget_bytes = Schedule::new(&[huge_bin], params, downstream, resources).plan.least_budget_bytes;
     Plan { least_budget_bytes, ..Plan::default() }
-}
-
-/// Unitig and then mphf.
-struct ToIndex<'a>(&'a Mphf);
-
-impl Work<Vec<Stored>> for ToIndex<'_> {
-    fn header(&self, input: Header) -> Header {
-        self.0.header(input)
-    }
-
-    fn guess(&self, header: &Header, totals: Totals) -> u64 {
-        Unitig.guess(header, totals).max(totals.payload_bytes + self.0.guess(header, totals))
-    }
-
-    fn run(
-        &self,
-        partition: &PartitionInput<Vec<Stored>>,
-        store: &Store,
-        site: &mut Site<'_, '_>,
-    ) -> Result<Vec<Block>> {
-        let unitigs = site.load(store, &partition.input, |site, blocks| {
-            unitig::unitigs(blocks, partition.header.params.scheme, site)
-        })?;
-        site.held = bytes_of(&unitigs);
-        memory::release_if_large(site.held);
-        self.0.index(partition.header, &unitigs.iter().collect::<Vec<_>>(), site)
-    }
-
-    fn cure(&self, bits: u32) -> String {
-        format!(", or -p {bits}")
-    }
 }

@@ -6,7 +6,6 @@
 use super::fused;
 use super::settings::IndexBuild;
 use crate::engine::Step;
-use crate::engine::partitionwise::Work;
 use crate::error::Context;
 use crate::format::header::MAX_PARTITION_BITS;
 use crate::format::reader::Sections;
@@ -120,7 +119,8 @@ pub fn run(
                 folder.complete(&compact, before, header, outcome)?;
             }
             Phase::Unitig => folder.complete(&Unitig, before, header, outcome)?,
-            _ => folder.complete(&build.mphf, before, build.mphf.header(header), outcome)?,
+            // The index is the same as from the unitigs, and this way is quicker.
+            _ => folder.complete(&build.mphf, Phase::Compact, build.mphf.header(header), outcome)?,
         }
     }
     let mut result = folder.read(build.until, 0..1 << header.params.partition_bits)?;

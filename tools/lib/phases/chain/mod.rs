@@ -3,25 +3,41 @@
 //! There are two ways, with the same bytes. `fused` passes blocks from phase to phase in memory. `kept` goes through a
 //! folder of files, so that a run which was killed can be taken up again.
 
+mod forecast;
 mod fused;
+mod indexing;
 mod kept;
 mod settings;
 
 use crate::Result;
-use crate::engine::partitionwise::WAITING_SHARE;
 use crate::engine::{Job, written};
 use crate::format::writer::Target;
 use crate::phases::compact::Compact;
 use crate::runtime::Resources;
+use crate::runtime::memory::MIB;
 use crate::runtime::output::Output;
 use crate::runtime::report::{Outcome, Plan};
 use crate::seqio::Input;
+use forecast::IndexingForecast;
 pub use fused::least_plan;
 pub use settings::{Auto, IndexBuild};
 use std::path::{Path, PathBuf};
 
-/// For a plan: the work on a partition takes up to this many times the bytes of its records.
-const WORK_PER_RECORD_BYTE: u64 = 6;
+/// For a plan: the tables of derep and count on one thread, at their largest.
+const COUNTING_THREAD_BYTES: u64 = 32 * MIB;
+
+impl IndexBuild {
+    /// The plan, with the least budget that any input of this size needs.
+    fn plan_with(&self, indexing: &IndexingForecast, record_bytes: Option<u64>, resources: &Resources) -> Plan {
+        let scatter = self.scatter_plan(record_bytes, resources);
+        let counting = fused::least_plan(&self.params, resources);
+        let working_bytes = resources.threads as u64 * COUNTING_THREAD_BYTES + indexing.held_bytes;
+        let peak_bytes = (scatter.peak_bytes + working_bytes).min(resources.memory).max(scatter.peak_bytes);
+        let temp_disk_bytes = scatter.temp_disk_bytes + indexing.disk_bytes;
+        let least_budget_bytes = scatter.least_budget_bytes.max(indexing.least_budget_bytes);
+        Plan { peak_bytes, temp_disk_bytes, least_budget_bytes, ..scatter }.then(counting)
+    }
+}
 
 impl Job for IndexBuild {
     fn inputs(&self) -> Vec<&Path> {
@@ -32,25 +48,18 @@ impl Job for IndexBuild {
         self.destination.files(self.until).into_iter().chain(self.spectrum.clone()).collect()
     }
 
-    /// How many k-mers are distinct is not known beforehand, so this takes them all to be.
     fn plan(&self, resources: &Resources) -> Result<Plan> {
         let record_bytes = self.feed.guess_bytes();
-        let scatter = self.scatter_plan(record_bytes, resources);
-        let partitions_at_once = (resources.threads as u64).min(1 << self.params.partition_bits);
-        // All the counted records wait, while some partitions are worked on. An input of unknown size may take it all.
-        let indexing_bytes = record_bytes.map_or(u64::MAX, |bytes| {
-            let partition_bytes = bytes >> self.params.partition_bits;
-            bytes + WORK_PER_RECORD_BYTE * partition_bytes * partitions_at_once
-        });
-        let peak_bytes =
-            scatter.peak_bytes.saturating_add(indexing_bytes).min(resources.memory).max(scatter.peak_bytes);
-        let spilled_bytes = record_bytes.unwrap_or(0).saturating_sub(resources.spare() / WAITING_SHARE);
-        let temp_disk_bytes = scatter.temp_disk_bytes + spilled_bytes;
-        Ok(Plan { peak_bytes, temp_disk_bytes, ..scatter }.then(fused::least_plan(&self.params, resources)))
+        let indexing = IndexingForecast::new(self, record_bytes, resources);
+        let plan = self.plan_with(&indexing, record_bytes, resources);
+        Ok(Plan { least_budget_bytes: plan.least_budget_bytes.max(indexing.safe_budget_bytes), ..plan })
     }
 
     fn run(&self, resources: &Resources) -> Result<Outcome> {
-        resources.admit(self.plan(resources)?)?;
+        // Deep reads need far less than the plan's safe budget, so only what every input needs is asked for here.
+        let record_bytes = self.feed.guess_bytes();
+        let indexing = IndexingForecast::new(self, record_bytes, resources);
+        resources.admit(self.plan_with(&indexing, record_bytes, resources))?;
         // Bounds that keep nothing are refused before any work is done.
         Compact::new(if let Auto::Fixed(count) = self.min_count { count } else { 1 }, self.max_count)?;
         let mut target = Target::create(&self.destination)?;

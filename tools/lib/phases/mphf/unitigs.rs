@@ -1,20 +1,18 @@
-//! Mphf, the sixth phase: turns a partition's unitigs into that partition of the index.
+//! The index from unitigs, a whole partition at a time.
 //!
 //! The unitigs are cut into super-k-mers again, and each is filed in a [`Draft`] under the shard that its route names.
-//! The draft then builds every shard's evidence and counts. The phase is named for the minimal perfect hash function
-//! that some kinds of evidence use.
+//! The draft then builds every shard's evidence and counts.
 
+use super::Mphf;
 use crate::Result;
-use crate::engine::partitionwise::{PartitionInput, Site, WholeStep, Work};
+use crate::engine::partitionwise::{PartitionInput, Site, Work};
 use crate::format::block::Totals;
-use crate::format::header::Layout;
 use crate::format::record::CountArray;
 use crate::format::store::{Store, Stored};
 use crate::format::unitigs::{CountRun, CountRuns, Unitigs};
-use crate::format::{Block, Header, Params, Phase};
-use crate::index::counts::Counts;
-use crate::index::draft::{BuiltLayer, Draft, EncodeValues, SHARD_KMERS};
-use crate::index::manifest::Manifest;
+use crate::format::{Block, Header, Params};
+use crate::index::builder::SHARD_KMERS;
+use crate::index::draft::{BuiltLayer, Draft};
 use crate::kmer::simd::{Simd, bitwise};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
 use crate::kmer::superkmer::Scheme;
@@ -22,8 +20,6 @@ use crate::kmer::word::{Word, with_word};
 
 /// The memory of a thread's splitter.
 const SPLITTER_BYTES: u64 = 256 << 10;
-/// The memory per k-mer of a shard while its counts are encoded.
-const ENCODING_BYTES_PER_KMER: u64 = 10;
 /// For a guess: the working memory per k-mer of a shard that is being built.
 const SHARD_BYTES_PER_KMER: u64 = 40;
 /// For a guess: the finished index per k-mer.
@@ -37,27 +33,13 @@ const BLOCKS_PER_THREAD: usize = 2 * BLOCKS_PER_PART;
 /// The bases from one page's start to the next. Pages overlap by more than any k, so each k-mer lies whole in one.
 const PAGE_STEP_BASES: usize = PAGE_BASES - 64;
 
-/// The phase, with its settings.
-#[derive(Clone, Debug)]
-pub struct Mphf {
-    /// The form of the index.
-    pub layout: Layout,
-    /// Empty for a sample with no name.
-    pub sample: String,
-}
-
 impl Mphf {
-    /// The blocks of an index section, from those of a `.utg` section with this header.
-    pub fn index(&self, header: Header, blocks: &[&Block], site: &mut Site<'_, '_>) -> Result<Vec<Block>> {
-        with_word!(header.params.scheme.k(), W => self.build::<W>(self.header(header), blocks, site))
-    }
-
-    fn build<W: Word>(&self, header: Header, blocks: &[&Block], site: &mut Site<'_, '_>) -> Result<Vec<Block>> {
+    /// The blocks of the index section with this header, from those of a `.utg` section.
+    fn index_unitigs<W: Word>(&self, header: Header, blocks: &[&Block], site: &mut Site<'_, '_>) -> Result<Vec<Block>> {
         let params = header.params;
         let totals = Totals::from_iter(blocks.iter().copied());
-        let mut manifest = Manifest::lone(&self.sample);
         if totals.kmers == 0 {
-            return Ok(vec![manifest.to_block()]);
+            return Ok(vec![self.manifest(None)]);
         }
         let splitter_bytes = site.threads as u64 * SPLITTER_BYTES;
         let draft_bytes = draft_bytes(totals, params.scheme);
@@ -79,16 +61,12 @@ impl Mphf {
             }
         }
 
-        let encoding_bytes_per_kmer = if params.layout.counts { ENCODING_BYTES_PER_KMER } else { 0 };
-        site.require(draft.need::<W>(site.threads, encoding_bytes_per_kmer) + splitter_bytes)?;
+        site.require(draft.need(site.threads) + splitter_bytes)?;
         if site.sizing {
             return Ok(Vec::new());
         }
-        let encode = |counts: &[u64]| Counts::encode(counts, params.layout.count_bits);
-        let BuiltLayer { entry, blocks } =
-            draft.finish::<W>(0, params.layout.counts.then_some(&encode as &EncodeValues), site.spread)?;
-        manifest.layers.push(entry);
-        Ok(std::iter::once(manifest.to_block()).chain(blocks).collect())
+        let BuiltLayer { entry, blocks } = self.with_value_rule(|rule| draft.finish(0, rule, site.spread))?;
+        Ok(std::iter::once(self.manifest(Some(entry))).chain(blocks).collect())
     }
 }
 
@@ -128,7 +106,7 @@ fn fill<W: Word>(draft: &mut Draft, blocks: &[&Block], params: &Params) -> Resul
                     for Placed { superkmer, route, reversed, .. } in splitter.superkmers::<W>(params.scheme) {
                         let kmers = u64::from(superkmer.span.kmers);
                         let shard = draft.shard_of(route)?;
-                        let run = if params.layout.counts { counts.take(kmers) } else { CountRun { count: 1, kmers } };
+                        let run = counts.take(kmers);
                         if run.kmers == kmers {
                             shard.push(&superkmer, run.count);
                             continue;
@@ -162,7 +140,7 @@ fn spell_out_counts(first: CountRun, later: &mut CountRuns<'_>, counts: &mut [u6
 
 impl Work<Vec<Stored>> for Mphf {
     fn header(&self, input: Header) -> Header {
-        Header { phase: Phase::Mphf, params: Params { layout: self.layout, ..input.params }, ..input }
+        Mphf::header(self, input)
     }
 
     fn guess(&self, header: &Header, totals: Totals) -> u64 {
@@ -180,11 +158,11 @@ impl Work<Vec<Stored>> for Mphf {
         store: &Store,
         site: &mut Site<'_, '_>,
     ) -> Result<Vec<Block>> {
-        site.load(store, &partition.input, |site, blocks| self.index(partition.header, blocks, site))
+        let header = self.header(partition.header);
+        site.load(
+            store,
+            &partition.input,
+            |site, blocks| with_word!(header.params.scheme.k(), W => self.index_unitigs::<W>(header, blocks, site)),
+        )
     }
-}
-
-impl WholeStep for Mphf {
-    const READS: Phase = Phase::Unitig;
-    const WRITES: Phase = Phase::Mphf;
 }
