@@ -234,3 +234,46 @@ fn a_budget_below_the_plans_least_is_refused_and_that_least_works() {
     let (code, message) = complaint(&folder, &format!("a.fa --memory {}", least - 1));
     assert!(code == 3 && message.contains("use --memory"), "{message}");
 }
+
+#[test]
+fn the_suggested_m_grows_with_the_kmers_that_are_kept() {
+    let dir = Dir::new();
+    for (k, kmers, m) in [(31, 10_u64, 15), (31, 3_000_000_000, 15), (31, 30_000_000_000, 17), (21, 3_000_000_000, 15)]
+    {
+        dir.write("histo", format!("1 {kmers}\n"));
+        assert_eq!(estimate_of(&dir, &format!("--histogram -k {k} histo"))["minimizer_size"], m, "k {k}, {kmers}");
+    }
+    assert!(estimate_of(&dir, "--histogram histo").get("minimizer_size").is_none());
+    // A genome of 3 Gbp at a depth of 25, under 9 billion errors.
+    let peak = (8..50).map(|count| format!("{count} {:.0}\n", 2.4e8 * (-f64::from(count - 25).powi(2) / 50.0).exp()));
+    dir.write(
+        "histo",
+        "1 9000000000\n2 90000000\n3 4000000\n4 500000\n5 200000\n6 200000\n7 400000\n".to_owned()
+            + &peak.collect::<String>(),
+    );
+    assert_eq!(estimate_of(&dir, "--histogram -k 31 histo")["minimizer_size"], 15);
+}
+
+#[test]
+fn a_crowded_index_is_warned_of_with_the_m_that_cures_it() {
+    let dir = Dir::new();
+    let mut rng = fastrand::Rng::with_seed(9);
+    dir.write("a.fa", fasta(&[random(&mut rng, 650_000)]));
+    dir.write("b.fa", fasta(&[random(&mut rng, 650_000)]));
+    let warnings = |script: &str| dir.run(&format!("({script}) 2>&1 > /dev/null"));
+    let m = &estimate_of(&dir, "-k 13 a.fa b.fa")["minimizer_size"];
+    assert_eq!(warnings(&format!("obi-build -k 13 -m {m} a.fa b.fa | obi-info")), "");
+    assert_eq!(warnings("for x in a b; do obi-build -k 13 $x.fa -o $x.obi; done"), "");
+    // Samples that are merged need one m, so --params leaves it alone.
+    for script in [
+        "obi-estimate -k 13 a.fa b.fa | obi-build a.fa b.fa --params - -o all.obi",
+        "obi-build -k 13 a.fa b.fa --until compact | obi-mphf",
+        "obi-build -k 13 a.fa b.fa --sample-per file",
+        "obi-merge a.obi b.obi",
+        "obi-info all.obi",
+        "obi-info --quick all.obi",
+    ] {
+        let said = warnings(script);
+        assert!(said.contains("crowded") && said.ends_with(&format!("with -m {m}\n")), "{script}: {said}");
+    }
+}

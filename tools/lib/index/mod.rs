@@ -5,6 +5,7 @@
 mod approx;
 pub mod builder;
 pub mod counts;
+pub mod crowding;
 mod dense;
 pub mod draft;
 mod exact;

@@ -2,6 +2,7 @@
 
 use super::genome::GenomeFigures;
 use crate::format::Params;
+use crate::index::crowding::suitable_m;
 use crate::inspect::histogram::Histogram;
 use crate::runtime::memory::MIB;
 use crate::runtime::report::fields;
@@ -40,6 +41,8 @@ pub struct Figures {
     #[serde(skip_serializing_if = "Option::is_none")]
     sampling: Option<u64>,
     partition_bits: u8,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    minimizer_size: Option<u32>,
     min_count: u64,
     min_count_reason: String,
     count_bits: u8,
@@ -54,11 +57,14 @@ impl Suggestion {
         let fitted_k = k.and_then(|k| u32::try_from(k).ok()).unwrap_or(USUAL_K);
         let survey = Survey { spectrum, k: fitted_k, total, sampling: sampling.unwrap_or(1), ploidy: None };
         let Valley { min_count, reason, .. } = survey.threshold();
+        let dropped_rows = spectrum.iter().take_while(|&(count, _)| count < min_count);
+        let dropped_kmers = dropped_rows.map(|(_, kmers)| kmers).fold(0, u64::saturating_add);
         let findings = Figures {
             distinct,
             total,
             sampling,
             partition_bits: partition_bits(distinct),
+            minimizer_size: k.and_then(|k| suitable_m(k.try_into().ok()?, distinct.saturating_sub(dropped_kmers))),
             min_count,
             min_count_reason: reason,
             count_bits: spectrum.count_bits(min_count),

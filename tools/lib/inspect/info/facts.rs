@@ -6,9 +6,11 @@
 use crate::Result;
 use crate::format::reader::Sections;
 use crate::format::{Header, Item, Phase};
+use crate::index::crowding;
 use crate::index::manifest::{MANIFEST_KEY, Manifest};
 use crate::index::names::NAMES_KEY;
 use crate::index::set::PartitionSet;
+use crate::runtime::Resources;
 use serde_json::{Map, Value, json};
 
 /// The size of one section. These sort by partition.
@@ -106,6 +108,14 @@ impl Contents {
             section_kmers: trailers().map(|trailer| trailer.kmers).collect(),
             samples: Some(index.samples.clone()),
             layers: index.layers,
+        }
+    }
+
+    /// Warns if these are all the partitions of an index that has outgrown its minimizers.
+    pub fn warn_if_crowded(&self, resources: &Resources) {
+        let Header { phase, params, .. } = self.header;
+        if phase == Phase::Mphf && self.partitions.len() == 1 << params.partition_bits {
+            crowding::warn_if_crowded(&params, self.kmers, resources);
         }
     }
 

@@ -182,7 +182,9 @@ fn is_quick(sources: &mut [Source], checks: Checks) -> Result<bool> {
 fn describe_quickly(name: &str, sources: Vec<Source>, checks: Checks, resources: &Resources) -> Result<Description> {
     let index = PartitionSet::from_sources(name.to_owned(), sources, checks.whole, &resources.tmp_dir)?;
     let bytes = PASSING_BYTES + MAPPED_PARTITION_BYTES * index.partitions.len() as u64;
-    Ok(Description { facts: Contents::of_index(&index).facts(name, false), plan: Plan::new(1, bytes, bytes) })
+    let contents = Contents::of_index(&index);
+    contents.warn_if_crowded(resources);
+    Ok(Description { facts: contents.facts(name, false), plan: Plan::new(1, bytes, bytes) })
 }
 
 /// Checks and describes sources that belong together.
@@ -216,6 +218,8 @@ pub fn describe(name: &str, mut sources: Vec<Source>, checks: Checks, resources:
     if let Some(index) = check.index(resources)? {
         plan = plan.then(verify::index(&index, resources)?);
     }
-    let facts = survey.finish(check.header, &check.input)?.facts(name, checks.verify);
+    let contents = survey.finish(check.header, &check.input)?;
+    contents.warn_if_crowded(resources);
+    let facts = contents.facts(name, checks.verify);
     Ok(Description { facts, plan })
 }

@@ -11,7 +11,9 @@ mod settings;
 
 use crate::Result;
 use crate::engine::{Job, written};
+use crate::format::Phase;
 use crate::format::writer::Target;
+use crate::index::crowding::warn_if_crowded;
 use crate::phases::compact::Compact;
 use crate::runtime::Resources;
 use crate::runtime::memory::MIB;
@@ -72,6 +74,12 @@ impl Job for IndexBuild {
         if let Some((output, spectrum)) = side.as_mut().zip(spectrum) {
             spectrum.write(output)?;
         }
-        Ok(written(outcome, target.header(), target.commit(side)?))
+        let header = target.header();
+        let totals = target.commit(side)?;
+        // With a folder of files, the phase itself has warned.
+        if let Some(header) = header.filter(|header| header.phase == Phase::Mphf && self.keep.is_none()) {
+            warn_if_crowded(&header.params, totals.kmers, resources);
+        }
+        Ok(written(outcome, header, totals))
     }
 }

@@ -19,6 +19,7 @@ use crate::format::source::Source;
 use crate::format::{Block, Header, Params, Phase, Sink};
 use crate::index::builder::{EncodeValues, ValueRule};
 use crate::index::counts::Counts;
+use crate::index::crowding::warn_if_crowded;
 use crate::index::manifest::{LayerEntry, Manifest};
 use crate::runtime::Resources;
 use crate::runtime::output::Output;
@@ -72,9 +73,14 @@ impl Step for Mphf {
         _: Option<&mut Output>,
         resources: &Resources,
     ) -> Result<Plan> {
-        match input.first()?.phase {
-            Phase::Unitig => Driver::new(resources).run_sections(input, self, Some(sink)),
-            _ => stream::run_sections(self, input, sink, resources),
+        let first = input.first()?;
+        let plan = match first.phase {
+            Phase::Unitig => Driver::new(resources).run_sections(input, self, Some(sink))?,
+            _ => stream::run_sections(self, input, sink, resources)?,
+        };
+        if input.roster.expect_whole().is_ok() {
+            warn_if_crowded(&self.header(first).params, input.totals.kmers, resources);
         }
+        Ok(plan)
     }
 }

@@ -16,6 +16,7 @@ use crate::engine::bins::{BIN_BITS, Bins};
 use crate::engine::{Job, written};
 use crate::format::writer::{Destination, Target};
 use crate::format::{Params, Phase};
+use crate::index::crowding::warn_if_crowded;
 use crate::index::manifest::Preface;
 use crate::index::rows::{CountRule, RowTable};
 use crate::index::set::NAME_BYTES;
@@ -226,6 +227,11 @@ impl Job for Collection {
             outcome.stage("index", || indexing.run(params, dataset, &mut |item| target.put(item), &left))?;
         outcome.plan = plan.then(indexing_plan).holding(held_bytes, name_bytes);
         outcome.plan.temp_disk_bytes += record_bytes.saturating_sub(room_bytes);
-        Ok(written(outcome, target.header(), target.commit([])?))
+        let header = target.header();
+        let totals = target.commit([])?;
+        if let Some(header) = &header {
+            warn_if_crowded(&header.params, totals.kmers, resources);
+        }
+        Ok(written(outcome, header, totals))
     }
 }

@@ -18,6 +18,7 @@ use crate::format::header::Layout;
 use crate::format::store::Store;
 use crate::format::writer::{Destination, Target};
 use crate::format::{Block, Header, Params, Phase, Sink};
+use crate::index::crowding::warn_if_crowded;
 use crate::index::manifest::Preface;
 use crate::index::names::{MOST_SAMPLES, check_sample_name};
 use crate::index::set::PartitionSet;
@@ -256,6 +257,11 @@ impl Job for Merge {
         }
         let kmers: u64 = self.inputs.iter().map(PartitionSet::kmers).sum();
         let input = fields(json!({ "samples": self.names.len(), "kmers": kmers }));
-        Ok(written(Outcome { input, plan, ..Outcome::default() }, target.header(), target.commit([])?))
+        let header = target.header();
+        let totals = target.commit([])?;
+        if self.partitions.len() == all_partitions {
+            warn_if_crowded(&self.params, totals.kmers, resources);
+        }
+        Ok(written(Outcome { input, plan, ..Outcome::default() }, header, totals))
     }
 }
