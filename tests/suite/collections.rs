@@ -328,5 +328,8 @@ fn indexes_of_both_format_versions_open_and_merge() {
         assert_holds(&dir, "both.obi", &[&pair_names[..], &names].concat(), &[&pair[..], &strains].concat());
     }
     assert_eq!(dir.run_json("obi-info --json both.obi")["format_version"], 2);
-    assert_eq!(dir.run_json("obi-build test-data/lambda.fa | obi-info --json")["format_version"], 1);
+    for (evidence, version) in [("dense", 2), ("exact", 1)] {
+        let facts = dir.run_json(&format!("obi-build test-data/lambda.fa --evidence {evidence} | obi-info --json"));
+        assert_eq!(facts["format_version"], version);
+    }
 }

@@ -46,6 +46,26 @@ fn files_of_version_1_hold_the_kmers_that_they_were_made_from() {
 }
 
 #[test]
+fn dense_indexes_of_both_versions_give_the_same_answers_and_merge() {
+    let dir = Dir::new();
+    dir.run(&format!("cp -R '{FOLDER}'/* .; obi-info --verify v2/dense.obi"));
+    let expected = count(&[sequences("reads.fa"), sequences("crowded.fa")].concat(), 31);
+    assert_eq!(parse_counts(&dir.run("obi-dump v2/dense.obi")), expected);
+    let table = dir.run("obi-query -i v2/dense.obi reads.fa crowded.fa --format kmers");
+    let found: Counts = rows(&table)[1..].iter().map(|row| (canonical(row[2]), row[3].parse().unwrap())).collect();
+    assert!(found == expected);
+    let answers = |index: &str| dir.run(&format!("obi-query -i {index} crowded.fa --format kmers"));
+    assert_eq!(answers("v1/crowded.obi"), answers("v2/dense.obi"));
+    for flags in ["", "--flatten"] {
+        dir.run(&format!("obi-merge v1/crowded.obi v2/dense.obi {flags} -o both.obi; obi-info --verify both.obi"));
+        assert_eq!(parse_counts(&dir.run("obi-dump --sample dense both.obi")), expected);
+        assert_eq!(parse_counts(&dir.run("obi-dump --sample crowded both.obi")), count(&sequences("crowded.fa"), 31));
+        let table = dir.run("obi-query -i both.obi crowded.fa");
+        assert!(rows(&table)[1..].iter().all(|row| row[4] == "1.000000" && row[6].contains(',')), "{table}");
+    }
+}
+
+#[test]
 fn files_of_version_1_carry_on_through_todays_tools() {
     let dir = Dir::new();
     let script = format!(

@@ -77,8 +77,8 @@ fn huge_buckets_and_minimizers_that_occur_twice_are_answered_exactly() {
         }));
     }
     rng.shuffle(&mut sequences);
-    // From a few pieces a minimizer, which are scanned, to many, which are hashed.
-    for indexed in [14, 16, 20, 31, 40, 200, 3000] {
+    // From a few super-k-mers per minimizer, which share a cell, to many, which are cut into ever more bands.
+    for indexed in [14, 16, 20, 31, 40, 200, 1000, 3000] {
         dir.write("in.fa", fasta(&sequences[..indexed]));
         dir.run("obi-build in.fa -o index");
         check_kernels(&dir, &sequences[..indexed + 200]);
@@ -88,6 +88,24 @@ fn huge_buckets_and_minimizers_that_occur_twice_are_answered_exactly() {
             &sequences[indexed / 2..indexed + 200],
             true,
         );
+    }
+}
+
+#[test]
+fn the_copies_of_a_repeat_are_told_apart_however_crowded_their_minimizers_are() {
+    let mut rng = Rng::with_seed(44);
+    for (k, m, copies) in
+        [(31, 15, 60), (31, 15, 600), (31, 15, 6000), (33, 17, 600), (21, 11, 600), (63, 15, 300), (9, 3, 300)]
+    {
+        let dir = Dir::new();
+        let repeat = random(&mut rng, k + 24);
+        let mut mutate = |base| if rng.u32(..12) == 0 { b"ACGT"[rng.usize(..4)] as char } else { base };
+        let sequences: Vec<String> = (0..copies + 100).map(|_| repeat.chars().map(&mut mutate).collect()).collect();
+        dir.write("in.fa", fasta(&sequences[..copies]));
+        dir.run(&format!("obi-build in.fa -k {k} -m {m} -p 0 -o index; obi-info --verify index"));
+        let queries = &sequences[copies - 50..];
+        check(&Index::open(dir.path("index")).unwrap(), &count(&sequences[..copies], k), queries, true);
+        check_kernels(&dir, queries);
     }
 }
 

@@ -10,7 +10,7 @@ use container::{consume, resealed, verify};
 macro_rules! fixtures {
     ($($name:literal),*) => { [$(include_bytes!(concat!("../../fixtures/", $name))),*] };
 }
-const FILES: [&[u8]; 19] = fixtures!(
+const FILES: [&[u8]; 20] = fixtures!(
     "v1/reads.skm",
     "v1/reads.drp",
     "v1/reads.cnt",
@@ -24,6 +24,7 @@ const FILES: [&[u8]; 19] = fixtures!(
     "v1/merged.obi",
     "v1/merged.dst",
     "v1/reads.fmi",
+    "v2/dense.obi",
     "v2/merged.obi",
     "v2/strains.obi",
     "v2/merged.dst",

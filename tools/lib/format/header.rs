@@ -144,6 +144,11 @@ impl Evidence {
     pub fn name(self) -> &'static str {
         ["dense", "exact", "approx"][self as usize]
     }
+
+    /// The oldest format version that describes this evidence as it is written today.
+    pub(crate) fn format_version(self) -> u16 {
+        if self == Self::Dense { 2 } else { 1 }
+    }
 }
 
 /// The parameters of `obi-mphf`. Those that the evidence does not use are 0.

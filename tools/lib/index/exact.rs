@@ -11,7 +11,7 @@ use crate::kmer::simd::prefetch;
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
 
-/// The evidence of one shard, or of the crowded minimizers of a dense one.
+/// The evidence of one shard, or of the crowded minimizers of a dense one in format version 1.
 pub struct Exact<'a> {
     pub hash: Perfect<'a>,
     /// For each of the hash's slots, a chunk above a rank.

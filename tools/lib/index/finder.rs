@@ -2,16 +2,13 @@
 //! it, so that the cache misses overlap with each other and with the comparing.
 
 use super::approx::Approx;
-#[cfg(target_arch = "x86_64")]
-use super::dense::avx512::{Run, Runs};
-use super::dense::{Cell, Dense};
+use super::dense::search::DenseSearch;
+use super::dense::v1::{CellV1, DenseV1};
 use super::exact::{Exact, Place};
 use super::partition::Partition;
 use super::shard::Shard;
 use crate::Result;
 use crate::kmer::route::Route;
-#[cfg(target_arch = "x86_64")]
-use crate::kmer::simd::{Level, Simd};
 use crate::kmer::superkmer::{Probe, Scheme, SuperKmer};
 use crate::kmer::word::Word;
 
@@ -37,21 +34,39 @@ pub struct Match<'a> {
     pub number: u32,
 }
 
-impl<'a> Match<'a> {
+/// The matches of a batch.
+pub struct Matches<'a> {
+    list: Vec<Match<'a>>,
+    prefetches_values: bool,
+}
+
+impl<'a> Matches<'a> {
+    /// Adds a run of `probe`, which is number `index` of the batch. The other arguments are the fields of a [`Match`].
     #[inline(always)]
-    fn new<W: Word>(shard: &'a Shard<'a>, index: u16, probe: &Probe<W>, first: u32, kmers: u32, number: u32) -> Self {
-        shard.prefetch_values(number);
-        Self { shard, tag: probe.tag(), probe: index, of: probe.span().kmers as u8, first: first as u8, kmers, number }
+    pub fn push<W: Word>(
+        &mut self,
+        shard: &'a Shard<'a>,
+        index: u16,
+        probe: &Probe<W>,
+        first: u32,
+        kmers: u32,
+        number: u32,
+    ) {
+        if self.prefetches_values {
+            shard.prefetch_values(number);
+        }
+        let of = probe.span().kmers as u8;
+        self.list.push(Match { shard, tag: probe.tag(), probe: index, of, first: first as u8, kmers, number });
     }
 }
 
-/// A probe on its way through a dense table.
+/// A probe on its way through a dense table of format version 1.
 #[derive(Clone, Copy)]
 struct Scan<'a> {
     shard: &'a Shard<'a>,
-    dense: &'a Dense<'a>,
+    dense: &'a DenseV1<'a>,
     probe: u16,
-    cell: Cell,
+    cell: CellV1,
 }
 
 /// One k-mer on its way through a perfect hash.
@@ -76,14 +91,13 @@ struct LastShard<'a> {
 /// One thread's space for lookups.
 pub struct Finder<'a> {
     scheme: Scheme,
+    dense: DenseSearch<'a>,
     scans: Vec<Scan<'a>>,
-    #[cfg(target_arch = "x86_64")]
-    runs: Runs,
     /// The probes that a perfect hash must settle.
     hashed: Vec<(&'a Shard<'a>, u16)>,
     exact: [Vec<Task<'a, Exact<'a>>>; 2],
     approx: Vec<Task<'a, Approx<'a>>>,
-    matches: Vec<Match<'a>>,
+    matches: Matches<'a>,
 }
 
 impl<'a> Finder<'a> {
@@ -91,14 +105,18 @@ impl<'a> Finder<'a> {
     pub fn new(scheme: Scheme) -> Self {
         Self {
             scheme,
+            dense: DenseSearch::default(),
             scans: Vec::new(),
-            #[cfg(target_arch = "x86_64")]
-            runs: Runs::default(),
             hashed: Vec::new(),
             exact: Default::default(),
             approx: Vec::new(),
-            matches: Vec::new(),
+            matches: Matches { list: Vec::new(), prefetches_values: true },
         }
+    }
+
+    /// Says whether the caller reads the values of its matches. If not, they are not prefetched.
+    pub fn prefetch_values(&mut self, wanted: bool) {
+        self.matches.prefetches_values = wanted;
     }
 
     /// Finds at most [`BATCH`] probes in the first `layers` layers. It is fastest if those of a shard come together.
@@ -110,11 +128,14 @@ impl<'a> Finder<'a> {
         layers: usize,
         partition_of: impl Fn(Route) -> &'a Partition,
     ) -> Result<&[Match<'a>]> {
-        self.matches.clear();
+        self.matches.list.clear();
+        // A batch that met damage has left these behind.
+        self.hashed.clear();
         let mut found = [0u8; BATCH];
         for layer in 0..layers {
-            let earlier_matches = self.matches.len();
+            let earlier_matches = self.matches.list.len();
             let mut last: Option<LastShard<'_>> = None;
+            self.dense.clear();
             self.scans.clear();
             for ((index, probe), &found) in (0..).zip(probes).zip(&found) {
                 let shard = match last {
@@ -127,33 +148,30 @@ impl<'a> Finder<'a> {
                         shard
                     }
                 };
-                match &shard.dense {
-                    Some(dense) => {
-                        dense.prefetch(probe.route);
-                        self.scans.push(Scan { shard, dense, probe: index, cell: Cell::default() });
-                    }
-                    None => self.hashed.push((shard, index)),
+                if let Some(dense) = &shard.dense {
+                    self.dense.add(shard, dense, index, probe.route);
+                } else if let Some(dense) = &shard.dense_v1 {
+                    dense.prefetch(probe.route);
+                    self.scans.push(Scan { shard, dense, probe: index, cell: CellV1::default() });
+                } else {
+                    self.hashed.push((shard, index));
                 }
             }
+            self.dense.run(probes, self.scheme, &mut self.matches);
             self.scan(probes);
             if !self.hashed.is_empty() {
                 self.hash(probes);
             }
-            for run in self.matches[earlier_matches..].iter().take_while(|_| layer + 1 < layers) {
+            for run in self.matches.list[earlier_matches..].iter().take_while(|_| layer + 1 < layers) {
                 found[run.probe as usize] = found[run.probe as usize].saturating_add(run.kmers as u8);
             }
         }
-        Ok(&self.matches)
+        Ok(&self.matches.list)
     }
 
-    /// Settles what dense tables can.
+    /// Settles what dense tables of format version 1 can.
     #[inline(always)]
     fn scan<W: Word>(&mut self, probes: &[Probe<W>]) {
-        #[cfg(target_arch = "x86_64")]
-        if Simd::chosen().level() == Level::Avx512 && self.scans.iter().all(|scan| scan.dense.fits_lanes()) {
-            // SAFETY: a `Simd` of this level proves that the CPU has the instructions.
-            return unsafe { self.scan_lanes(probes) };
-        }
         let scans = &mut self.scans[..];
         let matches = &mut self.matches;
         for step in 0..scans.len() + LAG {
@@ -166,32 +184,11 @@ impl<'a> Finder<'a> {
                     cell,
                     probe,
                     #[inline(always)]
-                    |first, kmers, number| matches.push(Match::new(shard, index, probe, first, kmers, number)),
+                    |first, kmers, number| matches.push(shard, index, probe, first, kmers, number),
                 ) {
                     self.hashed.push((shard, index));
                 }
             }
-        }
-    }
-
-    /// The vector twin of [`Finder::scan`].
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,bmi1,bmi2,lzcnt,popcnt")]
-    fn scan_lanes<W: Word>(&mut self, probes: &[Probe<W>]) {
-        let scans = &mut self.scans[..];
-        for step in 0..scans.len() + LAG {
-            if let Some(scan) = scans.get_mut(step) {
-                scan.cell = scan.dense.cell(probes[scan.probe as usize].route);
-            }
-            if let Some(scan) = scans.get(step.wrapping_sub(LAG))
-                && scan.dense.scan_lanes(&scan.cell, &probes[scan.probe as usize], (step - LAG) as u16, &mut self.runs)
-            {
-                self.hashed.push((scan.shard, scan.probe));
-            }
-        }
-        for Run { label, first, kmers, number } in self.runs.drain() {
-            let Scan { shard, probe, .. } = scans[label as usize];
-            self.matches.push(Match::new(shard, probe, &probes[probe as usize], first, kmers, number));
         }
     }
 
@@ -253,7 +250,7 @@ impl<'a> Finder<'a> {
                     if kmers > 0 {
                         let number = task.place.number.wrapping_add(task.shard.exact_base());
                         let probe = &probes[task.probe as usize];
-                        self.matches.push(Match::new(task.shard, task.probe, probe, task.kmer, kmers, number));
+                        self.matches.push(task.shard, task.probe, probe, task.kmer, kmers, number);
                     }
                     last_probe = task.probe;
                     first_open_kmer = task.kmer + kmers;
@@ -283,7 +280,7 @@ impl<'a> Finder<'a> {
             for task in some.iter() {
                 if task.table.matches(task.slot as usize, kmer(task)) {
                     let probe = &probes[task.probe as usize];
-                    self.matches.push(Match::new(task.shard, task.probe, probe, task.kmer, 1, task.slot as u32));
+                    self.matches.push(task.shard, task.probe, probe, task.kmer, 1, task.slot as u32);
                 }
             }
         }

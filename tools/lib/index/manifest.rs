@@ -2,6 +2,7 @@
 
 use super::names::{EncodedNames, MOST_SAMPLES, NamesDigest};
 use crate::format::block::{Label, Totals};
+use crate::format::header::Evidence;
 use crate::format::mapped::Section;
 use crate::format::{Block, Header, damaged};
 use crate::{Error, Result};
@@ -90,7 +91,7 @@ impl Manifest {
 /// Puts the manifest, and the names where they are due, before the other blocks of each section of an index.
 #[derive(Clone)]
 pub enum Preface {
-    /// An index of one sample is stored as in format version 1.
+    /// The name of one sample is stored as in format version 1.
     Lone(String),
     Many(EncodedNames),
 }
@@ -104,10 +105,10 @@ impl Preface {
         }
     }
 
-    /// The oldest format version that describes such an index.
-    pub fn version(&self) -> u16 {
+    /// The oldest format version that describes such an index with this evidence.
+    pub fn version(&self, evidence: Evidence) -> u16 {
         match self {
-            Self::Lone(_) => 1,
+            Self::Lone(_) => evidence.format_version(),
             Self::Many(_) => 2,
         }
     }

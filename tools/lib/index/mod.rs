@@ -10,6 +10,7 @@ mod dense;
 pub mod draft;
 mod exact;
 pub mod finder;
+mod huge_pages;
 pub mod manifest;
 pub mod names;
 pub mod partition;

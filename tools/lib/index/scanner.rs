@@ -82,6 +82,11 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// Says whether the caller reads the values of its hits. If not, they are not prefetched.
+    pub fn prefetch_values(&mut self, wanted: bool) {
+        self.finder.prefetch_values(wanted);
+    }
+
     /// Looks up the k-mers of `text` that start in `range`.
     pub fn scan(&mut self, text: &[u8], range: Range<usize>, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
         // A scan that met damage leaves probes behind, whose positions mean nothing in the next text.
@@ -90,7 +95,6 @@ impl<'a> Scanner<'a> {
 
     fn forget(&mut self) {
         self.groups.iter_mut().for_each(Vec::clear);
-        self.finder = Finder::new(self.index.params.scheme);
     }
 
     /// Gives only the hits that lie in a run as long as the index's window.

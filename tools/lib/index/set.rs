@@ -1,5 +1,6 @@
 //! Some or all of the partitions of one index, mapped and checked to belong together.
 
+use super::huge_pages;
 use super::manifest::{Manifest, Preface};
 use super::names::{EncodedNames, NAMES_KEY, NamesDigest};
 use super::partition::Partition;
@@ -11,6 +12,7 @@ use crate::format::{Params, Phase, mapped};
 use crate::kmer::route::{Prefix, Route};
 use crate::{Error, Result};
 use std::ffi::OsString;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 /// What a tool holds for the name of a sample, in the copies and tables that it makes.
@@ -150,6 +152,12 @@ impl PartitionSet {
     /// The files that it was opened from.
     pub fn paths(&self) -> Vec<&Path> {
         Source::paths(&self.sources)
+    }
+
+    /// Prepares for very many lookups. It reads the whole index, so call it only if that fits in memory.
+    pub fn use_huge_pages(&self) {
+        let files = self.paths().into_iter().filter(|path| path.is_file()).filter_map(|path| File::open(path).ok());
+        files.for_each(|file| huge_pages::collapse(&file));
     }
 
     /// The distinct k-mers in all its partitions.

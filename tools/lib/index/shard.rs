@@ -5,6 +5,7 @@
 
 use super::approx::Approx;
 use super::counts::Counts;
+use super::dense::v1::DenseV1;
 use super::dense::{Dense, MOST_KMERS};
 use super::exact::Exact;
 use super::manifest::ShardId;
@@ -12,7 +13,7 @@ use super::rows::{RowRun, Rows, SampleCount};
 use crate::format::header::Evidence;
 use crate::format::{Params, damaged};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::superkmer::{Probe, SuperKmer};
+use crate::kmer::superkmer::{Probe, Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use crate::{Error, Result};
 
@@ -24,9 +25,11 @@ pub enum Values<'a> {
     Many(Rows<'a>),
 }
 
-/// An empty shard has none of the three tables. A dense one has an exact table too if it has crowded minimizers.
+/// An empty shard has none of the kinds of evidence, and any other has one.
 pub struct Shard<'a> {
     pub dense: Option<Dense<'a>>,
+    /// It has an exact table beside it if it has crowded minimizers.
+    pub dense_v1: Option<Box<DenseV1<'a>>>,
     pub values: Values<'a>,
     pub exact: Option<Exact<'a>>,
     pub approx: Option<Approx<'a>>,
@@ -45,19 +48,23 @@ impl<'a> Shard<'a> {
         prefix: Prefix,
         params: &Params,
     ) -> Option<Self> {
-        let mut shard = Self { dense: None, values, exact: None, approx: None, prefix, id, kmers: kmers as u32 };
+        let mut shard =
+            Self { dense: None, dense_v1: None, values, exact: None, approx: None, prefix, id, kmers: kmers as u32 };
         match params.layout.evidence {
             _ if kmers >= MOST_KMERS => return None,
             _ if kmers == 0 => {}
             Evidence::Approx => shard.approx = Some(Approx::parse(evidence, kmers)?),
             Evidence::Exact => shard.exact = Some(Exact::parse(evidence, kmers, params.scheme)?),
+            Evidence::Dense if Dense::is_layout_of(evidence) => {
+                shard.dense = Some(Dense::parse(evidence, kmers, params.scheme, prefix)?);
+            }
             Evidence::Dense => {
-                let dense = Dense::parse(evidence, params.scheme, prefix)?;
+                let dense = DenseV1::parse(evidence, params.scheme, prefix)?;
                 let crowded_kmers = kmers.checked_sub(dense.kmers.into())?;
                 if crowded_kmers > 0 {
                     shard.exact = Some(Exact::parse(dense.crowded, crowded_kmers, params.scheme)?);
                 }
-                shard.dense = Some(dense);
+                shard.dense_v1 = Some(Box::new(dense));
             }
         }
         Some(shard)
@@ -66,7 +73,7 @@ impl<'a> Shard<'a> {
     /// The number of the first k-mer of the exact table.
     #[inline(always)]
     pub fn exact_base(&self) -> u32 {
-        self.dense.as_ref().map_or(0, |dense| dense.kmers)
+        self.dense_v1.as_ref().map_or(0, |dense| dense.kmers)
     }
 
     /// The number of a single k-mer. Batches go through [`Finder`](super::finder::Finder), which is faster.
@@ -77,6 +84,9 @@ impl<'a> Shard<'a> {
             return Some(approx.hash.slot(kmer)).filter(|&slot| approx.matches(slot, kmer)).map(|slot| slot as u32);
         }
         if let Some(dense) = &self.dense {
+            return dense.find(route, kmer.flanks(params.scheme), params.scheme);
+        }
+        if let Some(dense) = &self.dense_v1 {
             let probe = Probe::new(route, kmer.flanks(params.scheme), 0);
             let mut found = None;
             let is_crowded = dense.scan(&dense.cell(route), &probe, |_, _, number| found = Some(number));
@@ -101,9 +111,38 @@ impl<'a> Shard<'a> {
                 None => result = Err(damaged("a super-k-mer of the index is not valid")),
             };
         self.dense.iter().for_each(|dense| dense.for_each(|superkmer| visit(Some(superkmer))));
+        self.dense_v1.iter().for_each(|dense| dense.for_each(|superkmer| visit(Some(superkmer))));
         self.exact.iter().flat_map(Exact::superkmers).for_each(visit);
         result?;
         if number == self.kmers { Ok(()) } else { Err(damaged("an index block lacks some of its k-mers")) }
+    }
+
+    /// As [`Shard::for_each`], with only each super-k-mer's k-mers and whether it is the first of its minimizer.
+    #[inline(always)]
+    pub fn for_each_span<W: Word>(&self, scheme: Scheme, mut each: impl FnMut(u32, bool)) -> Result<()> {
+        let Some(dense) = &self.dense else {
+            let mut last_minimizer = None;
+            return self.for_each::<W>(|superkmer, _| {
+                let minimizer = superkmer.minimizer(scheme);
+                each(superkmer.span.kmers, last_minimizer.replace(minimizer) != Some(minimizer));
+                Ok(())
+            });
+        };
+        let mut kmers_seen = 0;
+        dense.for_each_span(
+            #[inline(always)]
+            |kmers, starts_minimizer| {
+                kmers_seen += u64::from(kmers);
+                if kmers_seen <= u64::from(self.kmers) {
+                    each(kmers, starts_minimizer);
+                }
+            },
+        );
+        if kmers_seen == u64::from(self.kmers) {
+            Ok(())
+        } else {
+            Err(damaged("an index block lacks some of its k-mers"))
+        }
     }
 
     /// Asks for the memory that a k-mer's count or row lies in.

@@ -10,7 +10,7 @@ mod rejoin;
 mod tests;
 
 use super::approx::Approx;
-use super::dense::{self, Dense};
+use super::dense;
 use super::exact::Exact;
 use super::manifest::ShardPayloads;
 use super::perfect;
@@ -33,7 +33,7 @@ use std::hint::select_unpredictable;
 pub const SHARD_KMERS: u64 = 1 << 18;
 /// Chance and repeats take a shard past [`SHARD_KMERS`]. One that is larger than this has a huge minimizer.
 pub const USUAL_MOST_KMERS: u64 = SHARD_KMERS * 9 / 8;
-/// The default of `--block-bits`, and the value for a dense shard's crowded minimizers.
+/// The default of `--block-bits`.
 pub const BLOCK_BITS: u8 = 3;
 
 /// A payload is held as its arrays and then whole, and so takes up to this many times the bytes of its records.
@@ -308,38 +308,36 @@ impl<W: Word> Arranged<W> {
         params: &Params,
         encode_values: Option<&EncodeValues>,
     ) -> Result<ShardPayloads> {
-        let evidence = self.evidence(kmers, prefix, params)?;
-        let Some(encode_values) = encode_values else { return Ok(ShardPayloads { evidence, values: None }) };
-        let kmers = kmers as usize;
-        let scanned_kmers = kmers - self.hashed_values.len();
-        let values = if params.layout.evidence == Evidence::Approx && kmers > 0 {
-            let approx = Approx::parse(&evidence, kmers as u64).expect("the table was just written");
-            let mut by_slot = vec![0; kmers];
-            let slots = approx.hash.slots(&self.hashed, params.scheme);
-            slots.zip(&self.hashed_values).for_each(|((slot, _), &value)| by_slot[slot] = value);
-            encode_values(&by_slot)
-        } else if scanned_kmers == 0 {
-            encode_values(&self.hashed_values)
-        } else {
-            self.values.resize(self.values.len().max(kmers), 0);
-            self.values[scanned_kmers..kmers].copy_from_slice(&self.hashed_values);
-            encode_values(&self.values[..kmers])
-        };
-        Ok(ShardPayloads { evidence, values: Some(values) })
-    }
-
-    /// The payload of evidence for a shard of this many k-mers.
-    fn evidence(&self, kmers: u64, prefix: Prefix, params: &Params) -> Result<Vec<u8>> {
         let &Params { scheme, layout, .. } = params;
-        let Self { scanned, hashed, .. } = self;
+        let Self { scanned, values, hashed, hashed_values, .. } = self;
+        if kmers == 0 {
+            return Ok(ShardPayloads { evidence: Vec::new(), values: encode_values.map(|encode| encode(&[])) });
+        }
         Ok(match layout.evidence {
-            _ if kmers == 0 => Vec::new(),
-            Evidence::Approx => Approx::encode(hashed, kmers, scheme, layout.fingerprint_bits.into())?,
-            Evidence::Exact => Exact::encode(hashed, kmers, scheme, layout.block_bits.into())?,
-            Evidence::Dense if hashed.is_empty() => Dense::encode(scanned, &[], scheme, prefix),
             Evidence::Dense => {
-                let crowded = Exact::encode(hashed, self.hashed_values.len() as u64, scheme, BLOCK_BITS.into())?;
-                Dense::encode(scanned, &crowded, scheme, prefix)
+                let dense = dense::encode(scanned, hashed, scheme, prefix);
+                let values = encode_values.map(|encode| {
+                    let kmers = kmers as usize;
+                    values.resize(values.len().max(kmers), 0);
+                    dense.order_crowded(hashed_values, &mut values[kmers - hashed_values.len()..kmers]);
+                    encode(&values[..kmers])
+                });
+                ShardPayloads { evidence: dense.payload, values }
+            }
+            Evidence::Exact => {
+                let evidence = Exact::encode(hashed, kmers, scheme, layout.block_bits.into())?;
+                ShardPayloads { evidence, values: encode_values.map(|encode| encode(hashed_values)) }
+            }
+            Evidence::Approx => {
+                let evidence = Approx::encode(hashed, kmers, scheme, layout.fingerprint_bits.into())?;
+                let values = encode_values.map(|encode| {
+                    let approx = Approx::parse(&evidence, kmers).expect("the table was just written");
+                    let mut by_slot = vec![0; kmers as usize];
+                    let slots = approx.hash.slots(hashed, scheme);
+                    slots.zip(hashed_values).for_each(|((slot, _), value)| by_slot[slot] = *value);
+                    encode(&by_slot)
+                });
+                ShardPayloads { evidence, values }
             }
         })
     }

@@ -1,337 +1,227 @@
 //! Dense evidence: super-k-mers filed under their minimizer's route, and compared a whole super-k-mer at a time.
 //!
 //! The top 2m − 1 bits of a route stand for its minimizer. The first of them name the partition and the shard, the
-//! next a *cell*, and only the rest, the *key*, are stored. So the minimizer itself takes no room.
+//! next a *cell* of the shard's main [`table`], and only the rest, the *key*, are stored. So the minimizer itself takes
+//! no room.
 //!
 //! ```text
 //! route      │ partition │ shard │  cell  │   key   │ unused │        from the highest bit to the lowest
 //!            └───── prefix ──────┘
-//!
-//! directory  │ super-k-mers before │ k-mers before │                  an entry per cell, and one for the end
-//!
-//! cells      │ lead │ cell 0 │ cell 1 │ …
-//! a cell     │ head 0 │ head 1 │ … │ left 0 │ right 0 │ left 1 │ right 1 │ …
-//! a head     │ key │ span │                 ↑ joint 0          ↑ joint 1
 //! ```
 //!
-//! A super-k-mer of n k-mers has n + k − 1 bases. Without the m of its minimizer, its left and right *flanks* take
-//! 2n + 2(k − m − 1) bits. So it takes a fixed number of bits, and two more for each k-mer. That is why the two counts
-//! in the directory give both the first bit of a cell and the number of its first k-mer. The *joint* is where the
-//! minimizer was cut out: a lookup reads one word on each side of it. A cell mostly lies in one or two cache lines.
-//!
-//! A minimizer with too many super-k-mers to scan is *crowded*. It has one head with no k-mers, which sends the lookup
-//! to an [`Exact`](super::exact::Exact) table.
+//! A cell stores each super-k-mer's flanks as a [`ring`], so that one vector comparison finds the few that may match.
+//! The super-k-mers of a [crowded](crowd) minimizer are in a second table, and its cell in the first has a flag.
+//! [`encode`] writes all this, [`search`] looks up batches in it, and [`v1`] reads what format version 1 stored.
 
-#[cfg(target_arch = "x86_64")]
-pub mod avx512;
+mod crowd;
+mod encode;
+mod ring;
+pub mod search;
+mod table;
+pub mod v1;
+
+pub use crowd::MOST_SUPERKMERS;
+pub use encode::encode;
 
 use super::parts;
-use crate::kmer::bits::{BitWriter, Packed, Padded, width_of};
+use crate::kmer::bits::width_of;
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::superkmer::{Flanks, Probe, Scheme, Span, SuperKmer};
-use crate::kmer::word::{Bases, Word};
+use crate::kmer::simd::Simd;
+use crate::kmer::superkmer::{Flanks, Scheme, SuperKmer};
+use crate::kmer::word::Word;
+use crowd::Crowds;
+use ring::Band;
+use table::{Cell, Head, MOST_KEY_BITS, Shape, Sought, Table, TableSize};
 
-/// Scanning this many super-k-mers costs about as much as hashing each k-mer of a super-k-mer.
-pub const MOST_SUPERKMERS: usize = 32;
-/// Cells hold from half this many super-k-mers to this many, on average, which is one or two cache lines.
-const SUPERKMERS_PER_CELL: u64 = 8;
-/// Zeros before the first cell, as a left flank is read as the word that ends with it.
-const LEAD_BITS: usize = 128;
-/// A head must fit one short read, which is sure to give this many bits.
-const MOST_HEAD_BITS: u32 = 56;
-/// A shard holds fewer k-mers than this, so that one short read gives a whole entry of the directory.
+/// A shard holds fewer k-mers than this, so that one short read gives a whole entry of a directory.
 pub const MOST_KMERS: u64 = 1 << 28;
-/// A cache line, in bits.
-const LINE_BITS: usize = 512;
+/// The first number of a payload. In format version 1 that is a count, which is less than [`MOST_KMERS`].
+const LAYOUT_MARK: u64 = u64::MAX;
+/// The main table's cells hold from half this many super-k-mers to this many, on average.
+const SUPERKMERS_PER_CELL: u64 = 8;
 
-/// A span as one number. Spans go by offset and then by length, so those of any window come first. 0 has no k-mers.
-fn span_code(span: Span) -> u32 {
-    span.offset * (span.offset + 1) / 2 + span.kmers
+/// The shape of the main table.
+#[inline(always)]
+fn main_shape(scheme: Scheme) -> Shape {
+    Shape::new(scheme, scheme.window())
 }
 
-/// The k-mers and the offset of each code.
-static SPANS: [[u8; 2]; 2048] = {
-    let mut spans = [[0; 2]; 2048];
-    let mut code = 1;
-    let mut kmers = 1;
-    let mut offset = 0;
-    while code < spans.len() {
-        spans[code] = [kmers, offset];
-        if kmers > offset {
-            kmers = 0;
-            offset += 1;
-        }
-        kmers += 1;
-        code += 1;
-    }
-    spans
-};
-
-/// The widths of the fields in bits, as the diagram above names them, and the masks that follow from them.
+/// How a shard divides the bits of a route, as the diagram above names them.
 #[derive(Clone, Copy)]
-struct Widths {
-    cell: u32,
-    /// The bits of the route that a head keeps, above those of its span.
-    key: u32,
-    span: u32,
-    head: usize,
-    /// Of the k-mers before a cell.
-    kmers: u32,
-    /// The bits of a super-k-mer's flanks, besides two for each of its k-mers. It wraps below 0 where m is k.
-    flanks: usize,
-    /// The bits of the route after the key.
-    unused: u32,
-    cell_mask: u64,
-    key_mask: u64,
-    span_mask: u64,
-    head_mask: u64,
+struct RouteFields {
+    minimizer_mask: u64,
+    cell_bits: u32,
+    key_bits: u32,
+    unused_bits: u32,
 }
 
-impl Widths {
-    fn new(scheme: Scheme, prefix: Prefix, superkmers: u64, kmers: u64) -> Self {
-        let span = width_of(span_code(Span { kmers: scheme.window(), offset: scheme.flank() }).into()).max(2);
-        let cell_and_key = Route::key_bits(scheme.m()).saturating_sub(prefix.bits);
-        let cell_for_size = width_of(superkmers.saturating_sub(1) / SUPERKMERS_PER_CELL);
-        let cell_for_short_heads = (cell_and_key + span).saturating_sub(MOST_HEAD_BITS);
-        let cell = cell_for_size.max(cell_for_short_heads).min(cell_and_key);
-        let key = cell_and_key - cell;
-        let mask = |bits: u32| !(!0 << bits);
+impl RouteFields {
+    /// For a main table of this many super-k-mers.
+    fn new(scheme: Scheme, prefix: Prefix, superkmers: u64) -> Self {
+        let minimizer_bits = Route::key_bits(scheme.m()).saturating_sub(prefix.bits);
+        let for_size = width_of(superkmers.saturating_sub(1) / SUPERKMERS_PER_CELL);
+        let for_short_keys = minimizer_bits.saturating_sub(MOST_KEY_BITS);
+        let cell_bits = for_size.max(for_short_keys).min(minimizer_bits);
         Self {
-            cell,
-            key,
-            span,
-            head: (key + span) as usize,
-            kmers: width_of(kmers),
-            flanks: (2 * scheme.flank() as usize).wrapping_sub(2),
-            unused: u64::BITS - prefix.bits - cell_and_key,
-            cell_mask: mask(cell),
-            key_mask: mask(key),
-            span_mask: mask(span),
-            head_mask: mask(key + span),
+            minimizer_mask: !(!0 << minimizer_bits),
+            cell_bits,
+            key_bits: minimizer_bits - cell_bits,
+            unused_bits: u64::BITS - prefix.bits - minimizer_bits,
         }
     }
 
+    /// The cell above the key, which together tell a shard's minimizers apart.
     #[inline(always)]
-    fn cell_of(&self, route: Route) -> usize {
-        (route.0 >> self.unused >> self.key & self.cell_mask) as usize
+    fn minimizer(&self, route: Route) -> u64 {
+        route.0 >> self.unused_bits & self.minimizer_mask
     }
 
     #[inline(always)]
-    fn key_of(&self, route: Route) -> u64 {
-        route.0 >> self.unused & self.key_mask
+    fn cell(&self, route: Route) -> u32 {
+        (self.minimizer(route) >> self.key_bits) as u32
     }
 
-    /// The first bit of what follows so many super-k-mers and k-mers.
     #[inline(always)]
-    fn bit(&self, superkmers: usize, kmers: usize) -> usize {
-        LEAD_BITS + superkmers * self.head.wrapping_add(self.flanks) + 2 * kmers
+    fn key(&self, route: Route) -> u64 {
+        route.0 >> self.unused_bits & !(!0 << self.key_bits)
     }
 }
 
-/// The evidence of one shard.
+/// The evidence of one shard. What every lookup reads comes first, so that it takes few cache lines.
+#[repr(C)]
 pub struct Dense<'a> {
-    directory: Packed<'a>,
-    cells: Padded<'a>,
-    widths: Widths,
+    fields: RouteFields,
+    main: Table<'a>,
+    crowds: Crowds<'a>,
+    /// The super-k-mers of the crowded minimizers, whose k-mers are numbered after those of the main table.
+    crowded: Table<'a>,
+    crowded_cells: u32,
     scheme: Scheme,
     prefix: Prefix,
-    superkmers: u32,
-    /// The k-mers in the cells. Those of the crowded minimizers are numbered after them.
-    pub kmers: u32,
-    /// The payload of the crowded minimizers' exact table.
-    pub crowded: &'a [u8],
 }
 
-/// Where a cell lies, as the directory tells it.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Cell {
-    /// Its first bit, and the one after its last.
-    bit: usize,
-    end: usize,
-    superkmers: u32,
-    /// The number of its first k-mer.
-    number: u32,
-}
-
-/// An entry of the directory: what comes before a cell.
-#[derive(Clone, Copy)]
-struct Before {
-    superkmers: u32,
-    kmers: u32,
-}
-
-/// A super-k-mer's head.
-#[derive(Clone, Copy)]
-struct Head {
-    /// Its key above the code of its span. A cell's heads are in order of key.
-    bits: u64,
-    span: Span,
+/// A super-k-mer where it is stored.
+struct Stored<'s, 'a> {
+    /// As [`RouteFields::minimizer`] gives it.
+    minimizer: u64,
+    table: &'s Table<'a>,
+    cell: &'s Cell,
+    head: &'s Head,
+    band: Band,
+    shape: Shape,
 }
 
 impl<'a> Dense<'a> {
-    /// `superkmers` are in route order, and one with no k-mers marks a crowded minimizer. `crowded` is their exact table.
-    pub fn encode<W: Word>(
-        superkmers: &[(Route, SuperKmer<W>)],
-        crowded: &[u8],
-        scheme: Scheme,
-        prefix: Prefix,
-    ) -> Vec<u8> {
-        let count = superkmers.len() as u64;
-        let kmers = superkmers.iter().map(|(_, superkmer)| u64::from(superkmer.span.kmers)).sum();
-        let widths = Widths::new(scheme, prefix, count, kmers);
-        let mut cells = BitWriter::after(Vec::with_capacity(widths.bit(superkmers.len(), kmers as usize) / 8 + 16));
-        (0..LEAD_BITS / 64).for_each(|_| cells.push(0, 64));
-        let mut directory = Vec::with_capacity((1 << widths.cell) + 1);
-        // The next entry of the directory.
-        let mut before = 0;
-        for cell in superkmers.chunk_by(|a, b| widths.cell_of(a.0) == widths.cell_of(b.0)) {
-            directory.resize(widths.cell_of(cell[0].0) + 1, before);
-            for (route, superkmer) in cell {
-                cells.push(
-                    widths.key_of(*route) << widths.span | u64::from(span_code(superkmer.span)),
-                    widths.head as u32,
-                );
-                before += 1 << widths.kmers;
-                before += u64::from(superkmer.span.kmers);
-            }
-            for (_, SuperKmer { bases, span }) in cell {
-                cells.push_bases(W::narrow(*bases), span.offset);
-                let right = span.kmers + scheme.flank() - 1 - span.offset;
-                cells.push_bases(W::narrow(bases.skip(span.offset + scheme.m())), right);
-            }
+    /// Whether a payload has this layout, and not that of format version 1.
+    pub fn is_layout_of(payload: &[u8]) -> bool {
+        payload.starts_with(&LAYOUT_MARK.to_le_bytes())
+    }
+
+    /// `None` unless `payload` is the evidence of this many k-mers.
+    pub fn parse(payload: &'a [u8], kmers: u64, scheme: Scheme, prefix: Prefix) -> Option<Self> {
+        let (numbers, [directory, cells, crowded_directory, crowded_cells, slots]) = parts::split(payload)?;
+        let [_, superkmers, extras, crowded_superkmers, crowded_cell_count, slot_shift] = numbers;
+        let main_kmers = superkmers.checked_add(extras).filter(|&kmers| kmers < MOST_KMERS)?;
+        let crowded_extras = kmers.checked_sub(main_kmers)?.checked_sub(crowded_superkmers)?;
+        let fields = RouteFields::new(scheme, prefix, superkmers);
+        let size = TableSize { superkmers, extras };
+        let main =
+            Table::parse([directory, cells], size, 1 << fields.cell_bits, main_shape(scheme), fields.key_bits, 0)?;
+        let crowded = Table::parse(
+            [crowded_directory, crowded_cells],
+            TableSize { superkmers: crowded_superkmers, extras: crowded_extras },
+            crowded_cell_count,
+            crowd::shape(scheme),
+            0,
+            main_kmers as u32,
+        )?;
+        let crowded_cells = u32::try_from(crowded_cell_count).ok().filter(|&cells| u64::from(cells) <= kmers)?;
+        let crowds = Crowds::parse(slots.bytes(), slot_shift)?;
+        Some(Self { fields, main, crowds, crowded, crowded_cells, scheme, prefix })
+    }
+
+    /// The number of a single k-mer. Batches go through [`search`], which is faster.
+    #[inline(always)]
+    pub fn find<W: Word>(&self, route: Route, flanks: Flanks<W>, scheme: Scheme) -> Option<u32> {
+        let mut table = &self.main;
+        let mut shape = main_shape(scheme);
+        let mut cell = table.cell(self.fields.cell(route));
+        let mut sought = Sought { key: Some(self.fields.key(route)), flanks, band: Band::whole(scheme) };
+        if cell.flag
+            && let Some(crowd) = self.crowds.find(self.fields.minimizer(route))
+        {
+            let band = crowd.bands_of(flanks.span).start;
+            table = &self.crowded;
+            shape = crowd::shape(scheme);
+            cell = table.cell(crowd.cell_of(band, &flanks, scheme));
+            sought = Sought { key: None, flanks, band: crowd.band(band, scheme) };
         }
-        directory.resize((1 << widths.cell) + 1, before);
-        parts::join(&[count, kmers], &[&Packed::encode(directory, before), &cells.finish(), crowded])
+        table.prefetch_cell(&cell, shape);
+        let mut number = None;
+        table.scan(&cell, &sought, shape, Simd::chosen(), |run| number = Some(run.number));
+        number
     }
 
-    /// `None` unless `payload` is a dense table.
-    pub fn parse(payload: &'a [u8], scheme: Scheme, prefix: Prefix) -> Option<Self> {
-        let ([superkmers, kmers], [directory, cells, crowded]) = parts::split(payload)?;
-        if superkmers.max(kmers) >= MOST_KMERS {
-            return None;
+    /// Goes through the super-k-mers in the order of their k-mers' numbers.
+    #[inline(always)]
+    fn for_each_stored(&self, mut each: impl FnMut(Stored<'_, 'a>)) {
+        let scheme = self.scheme;
+        let table = &self.main;
+        let band = Band::whole(scheme);
+        let shape = main_shape(scheme);
+        for number in 0..1 << self.fields.cell_bits {
+            let cell = &table.cell(number);
+            table.for_each_head(
+                cell,
+                band,
+                shape,
+                #[inline(always)]
+                |head| {
+                    let minimizer = u64::from(number) << self.fields.key_bits | head.key;
+                    each(Stored { minimizer, table, cell, head, band, shape });
+                },
+            );
         }
-        let widths = Widths::new(scheme, prefix, superkmers, kmers);
-        let directory = Packed::parse(directory, (1 << widths.cell) + 1)?;
-        let is_whole = widths.bit(superkmers as usize, kmers as usize).div_ceil(8) == cells.bytes().len();
-        let crowded = crowded.bytes();
-        is_whole.then_some(Self {
-            directory,
-            cells,
-            widths,
-            scheme,
-            prefix,
-            superkmers: superkmers as u32,
-            kmers: kmers as u32,
-            crowded,
-        })
-    }
-
-    /// The first step of a lookup. Each step asks for the memory that the next will read.
-    #[inline(always)]
-    pub fn prefetch(&self, route: Route) {
-        self.directory.prefetch(self.widths.cell_of(route));
-    }
-
-    /// The second step: reads the directory.
-    #[inline(always)]
-    pub fn cell(&self, route: Route) -> Cell {
-        let cell = self.cell_at(self.widths.cell_of(route));
-        self.cells.prefetch(cell.bit);
-        self.cells.prefetch(cell.bit + LINE_BITS);
-        self.cells.prefetch(cell.bit + 2 * LINE_BITS - 1);
-        cell
-    }
-
-    #[inline(always)]
-    fn before(&self, cell: usize) -> Before {
-        let entry = self.directory.get_short(cell);
-        Before { superkmers: (entry >> self.widths.kmers) as u32, kmers: entry as u32 & !(!0 << self.widths.kmers) }
-    }
-
-    #[inline(always)]
-    fn cell_at(&self, index: usize) -> Cell {
-        let this = self.before(index);
-        let next = self.before(index + 1);
-        Cell {
-            bit: self.widths.bit(this.superkmers as usize, this.kmers as usize),
-            end: self.widths.bit(next.superkmers as usize, next.kmers as usize),
-            superkmers: next.superkmers.saturating_sub(this.superkmers).min(self.superkmers),
-            number: this.kmers,
-        }
-    }
-
-    /// The head of a cell's super-k-mer number `index`.
-    #[inline(always)]
-    fn head(&self, cell: &Cell, index: usize) -> Head {
-        let bits = self.cells.load::<u64>(cell.bit + index * self.widths.head) & self.widths.head_mask;
-        let [kmers, offset] = SPANS[(bits & self.widths.span_mask) as usize % SPANS.len()];
-        Head { bits, span: Span { kmers: kmers.into(), offset: offset.into() } }
-    }
-
-    /// The flanks of that super-k-mer, which has `before` k-mers before it in the cell.
-    #[inline(always)]
-    fn flanks<W: Word>(&self, cell: &Cell, index: usize, before: usize, span: Span) -> Flanks<W> {
-        let first_flank = cell.bit + cell.superkmers as usize * self.widths.head;
-        let earlier_flank_bits = (2 * before).wrapping_add(index.wrapping_mul(self.widths.flanks));
-        let joint = (first_flank + 2 * span.offset as usize).wrapping_add(earlier_flank_bits);
-        Flanks { left: self.cells.word(joint.wrapping_sub(W::BITS as usize)), right: self.cells.word(joint), span }
-    }
-
-    /// The last step. Calls `hit` for each run of `probe` that is here, with its first k-mer, its length and that
-    /// k-mer's number. Returns true if the minimizer is crowded, and the exact table must be asked instead.
-    #[inline(always)]
-    pub fn scan<W: Word>(&self, cell: &Cell, probe: &Probe<W>, mut hit: impl FnMut(u32, u32, u32)) -> bool {
-        // The least head with the probe's key has no k-mers, and is the mark of a crowded minimizer.
-        let crowded_head = self.widths.key_of(probe.route) << self.widths.span;
-        let mut index = 0;
-        let mut kmers_before = 0;
-        let mut head = loop {
-            if index == cell.superkmers as usize {
-                return false;
-            }
-            let head = self.head(cell, index);
-            if head.bits >= crowded_head {
-                break head;
-            }
-            index += 1;
-            kmers_before += head.span.kmers as usize;
-        };
-        let mut kmers_missing = probe.span().kmers;
-        while head.bits > crowded_head && head.bits <= crowded_head | self.widths.span_mask {
-            let shared = probe.flanks().shared(&self.flanks(cell, index, kmers_before, head.span), self.scheme);
-            if shared.kmers > 0 {
-                let first_number = cell.number.wrapping_add(kmers_before as u32);
-                let number = first_number.wrapping_add(head.span.offset - shared.offset);
-                hit(probe.span().offset - shared.offset, shared.kmers, number);
-            }
-            index += 1;
-            kmers_before += head.span.kmers as usize;
-            kmers_missing = kmers_missing.saturating_sub(shared.kmers);
-            if kmers_missing == 0 || index == cell.superkmers as usize {
-                return false;
-            }
-            head = self.head(cell, index);
-        }
-        head.bits == crowded_head
-    }
-
-    /// Calls `each` with every super-k-mer of the cells, in the order of their k-mers' numbers.
-    pub fn for_each<W: Word>(&self, mut each: impl FnMut(SuperKmer<W>)) {
-        let widths = &self.widths;
-        for number in 0..1 << widths.cell {
-            let cell = self.cell_at(number);
-            let prefix_and_cell = u64::from(self.prefix.number) << widths.cell | number as u64;
-            let mut kmers_before = 0;
-            for index in 0..cell.superkmers as usize {
-                let head = self.head(&cell, index);
-                if head.span.fits(self.scheme) {
-                    let key = head.bits >> widths.span;
-                    let route = Route((prefix_and_cell << widths.key | key) << widths.unused);
-                    let flanks = self.flanks(&cell, index, kmers_before, head.span);
-                    each(flanks.around(route.minimizer(self.scheme.m()), self.scheme));
+        let table = &self.crowded;
+        let shape = crowd::shape(scheme);
+        for crowd in self.crowds.iter() {
+            let minimizer = crowd.minimizer & self.fields.minimizer_mask;
+            for band_number in crowd.bands(scheme) {
+                let band = crowd.band(band_number, scheme);
+                for number in crowd.cells(band_number).take_while(|&number| number < self.crowded_cells) {
+                    let cell = &table.cell(number);
+                    table.for_each_head(
+                        cell,
+                        band,
+                        shape,
+                        #[inline(always)]
+                        |head| each(Stored { minimizer, table, cell, head, band, shape }),
+                    );
                 }
-                kmers_before += head.span.kmers as usize;
             }
         }
+    }
+
+    /// Calls `each` with every super-k-mer, in the order of their k-mers' numbers. Those of a minimizer come together.
+    pub fn for_each<W: Word>(&self, mut each: impl FnMut(SuperKmer<W>)) {
+        self.for_each_stored(
+            #[inline(always)]
+            |Stored { minimizer, table, cell, head, band, shape }| {
+                let route = Route(self.prefix.first().0 | minimizer << self.fields.unused_bits);
+                each(table.flanks(cell, head, band, shape).around(route.minimizer(self.scheme.m()), self.scheme));
+            },
+        );
+    }
+
+    /// As [`Dense::for_each`], with only each one's k-mers and whether it is the first of its minimizer.
+    #[inline(always)]
+    pub fn for_each_span(&self, mut each: impl FnMut(u32, bool)) {
+        let mut last_minimizer = None;
+        self.for_each_stored(
+            #[inline(always)]
+            |Stored { minimizer, head, .. }| {
+                each(head.span.kmers, last_minimizer.replace(minimizer) != Some(minimizer))
+            },
+        );
     }
 }

@@ -37,7 +37,8 @@ pub struct Mphf {
 impl Mphf {
     /// The header of the index section that is made from a section with this header.
     pub fn header(&self, input: Header) -> Header {
-        Header { phase: Phase::Mphf, params: Params { layout: self.layout, ..input.params }, ..input }
+        let version = self.layout.evidence.format_version();
+        Header { phase: Phase::Mphf, params: Params { version, layout: self.layout, ..input.params }, ..input }
     }
 
     /// The first block of a section. One with no k-mers has no layer.

@@ -214,7 +214,7 @@ impl Job for Collection {
         };
         let pool = Pool { scheme: self.params.scheme, rule, held_rows: &RowTable::new(names.len() as u32) };
         let preface = Preface::new(&names);
-        let mut params = Params { version: preface.version(), min_count, ..self.params };
+        let mut params = Params { version: preface.version(self.params.layout.evidence), min_count, ..self.params };
         if self.auto_partitions {
             let distinct = pool.estimate_kmers(&sightings)?;
             params.partition_bits = partition_bits(distinct).into();

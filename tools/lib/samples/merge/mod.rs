@@ -96,7 +96,7 @@ impl Merge {
         let preface = Preface::new(&names);
         let counts = first.params.layout.counts && !options.no_counts;
         let params = Params {
-            version: preface.version(),
+            version: preface.version(first.params.layout.evidence),
             partition_bits: bits,
             min_count: inputs.iter().map(|input| input.params.min_count).min().unwrap_or(1),
             max_count: inputs.iter().map(|input| input.params.max_count).max().unwrap_or(u64::MAX),

@@ -127,7 +127,7 @@ impl Select {
 impl Work<&Partition> for Select {
     fn header(&self, mut input: Header) -> Header {
         input.params.layout.count_bits = None;
-        input.params.version = self.preface.version();
+        input.params.version = self.preface.version(input.params.layout.evidence);
         input
     }
 
