@@ -36,6 +36,8 @@ SECTIONS = {
         building.estimate,
         parsing.parsing,
         querying.query,
+        querying.filtering,
+        querying.mammal_queries,
         searching.samples,
         strains.pangenome,
         strains.more_strains,
