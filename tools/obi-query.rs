@@ -73,7 +73,7 @@ Examples:
   obi-query -i genome.obi kmers.txt
   obi-query -i strains.obi reads.fq.gz --top 1
   obi-query -i strains.obi genes.fa --format matrix
-  obi-query -i host.obi reads.bam --discard clean.bam
+  obi-query -i host.obi reads.bam --discard clean.bam --format none
   obi-query -i host.obi --paired r_1.fq.gz r_2.fq.gz --min-fraction 0.3 \\
     --discard clean_1.fq.gz --discard clean_2.fq.gz";
 
@@ -93,6 +93,12 @@ fn query(args: &Args, resources: &Resources) -> Result<Query> {
     if args.detail && args.format != ResultFormat::Jsonl {
         return Err(Error::usage("--detail needs --format jsonl"));
     }
+    let has_results = args.format != ResultFormat::None;
+    if !has_results && !filter.is_on() {
+        return Err(Error::usage("--format none prints no results, so it needs --keep or --discard"));
+    } else if !has_results && args.output.is_some() {
+        return Err(Error::usage("--format none prints no results; leave out --output, or choose another format"));
+    }
     if !(0.0..=1.0).contains(&args.min_sample_fraction) {
         return Err(Error::usage("--min-sample-fraction must be from 0 to 1"));
     }
@@ -107,7 +113,8 @@ fn query(args: &Args, resources: &Resources) -> Result<Query> {
             "--paired needs an even number of files; if both mates are in one file, use --interleaved",
         ));
     }
-    let table = args.output.clone().or_else(|| filter.files().all(|path| path != "-").then(|| "-".into()));
+    let prints_table = has_results && filter.files().all(|path| path != "-");
+    let table = args.output.clone().or_else(|| prints_table.then(|| "-".into()));
     Ok(Query {
         index: index.into(),
         inputs,

@@ -31,6 +31,7 @@ mod quality;
 mod query;
 mod query_damage;
 mod query_inputs;
+mod query_none;
 mod qv;
 mod reference;
 mod released;

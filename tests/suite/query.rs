@@ -143,6 +143,23 @@ fn a_chromosome_among_reads_is_answered_alike_on_any_number_of_threads() {
 }
 
 #[test]
+fn counts_of_every_size_add_up() {
+    let dir = Dir::new();
+    let mut rng = Rng::with_seed(11);
+    let sequence = random(&mut rng, 3030);
+    dir.write("q.fa", fasta(&[&sequence]));
+    for most_bits in [2, 17, 22, 36] {
+        let count = |rng: &mut Rng| if rng.u32(..200) == 0 { 1 << 40 } else { rng.u64(1..1 << most_bits) };
+        let counts: Vec<u64> = (0..3000).map(|_| count(&mut rng)).collect();
+        let lines = counts.iter().enumerate().map(|(start, count)| format!("{}\t{count}\n", &sequence[start..][..31]));
+        dir.write("counts.tsv", lines.collect::<String>());
+        let table = dir.run("obi-import counts.tsv | obi-query -i - q.fa");
+        let scaled = (u128::from(counts.iter().sum::<u64>()) * 10_000 + 1500) / 3000;
+        assert_eq!(rows(&table)[1][5], format!("{}.{:04}", scaled / 10_000, scaled % 10_000));
+    }
+}
+
+#[test]
 fn any_bytes_in_an_id_stay_text() {
     let setting = setting(7, 31);
     let ids: [&[u8]; 7] =

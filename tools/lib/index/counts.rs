@@ -257,32 +257,45 @@ impl<'a> Counts<'a> {
     }
 
     /// Of `kmers` k-mers from `number` on: the sum of the counts that fit their fields, and how many do not. For those,
-    /// call [`Counts::prefetch_overflow`] and then [`Counts::overflow_sum`], each some time later.
+    /// call [`Counts::prefetch_group`], [`Counts::prefetch_overflow`] and [`Counts::overflow_sum`], each some time later.
     #[inline(always)]
     pub fn sum(&self, number: u32, kmers: u32) -> FieldSum {
-        let width = self.fields.width;
-        let fields_per_read = self.planes.fields;
-        let sum_one_read = |number: u32, kmers: u32| {
-            self.planes.sum(self.fields.bits.load::<u64>(number as usize * width as usize) & !(!0 << (kmers * width)))
+        let mut fields = if kmers <= self.planes.fields {
+            self.sum_one_read(number, kmers)
+        } else {
+            self.sum_many_reads(number, kmers)
         };
+        fields.sum -= u128::from(self.escape) * u128::from(fields.escapes);
+        fields.sum += u128::from(self.least) * u128::from(kmers - fields.escapes);
+        fields
+    }
+
+    #[inline(always)]
+    fn sum_one_read(&self, number: u32, kmers: u32) -> FieldSum {
+        let width = self.fields.width;
+        self.planes.sum(self.fields.bits.load::<u64>(number as usize * width as usize) & !(!0 << (kmers * width)))
+    }
+
+    #[inline(always)]
+    fn sum_many_reads(&self, number: u32, kmers: u32) -> FieldSum {
+        let fields_per_read = self.planes.fields;
         let mut fields = FieldSum::default();
-        if kmers <= fields_per_read {
-            fields = sum_one_read(number, kmers);
-        } else if fields_per_read > 0 {
+        if fields_per_read > 0 {
             for done in (0..kmers).step_by(fields_per_read as usize) {
-                fields.add(sum_one_read(number.wrapping_add(done), fields_per_read.min(kmers - done)));
+                fields.add(self.sum_one_read(number.wrapping_add(done), fields_per_read.min(kmers - done)));
             }
         } else {
             for field in (number as usize..).take(kmers as usize).map(|number| self.fields.get(number)) {
                 fields.add(FieldSum { sum: field.into(), escapes: (field == self.escape).into() });
             }
         }
-        if fields.escapes > 0 {
-            self.groups.prefetch(number as usize / GROUP);
-            fields.sum -= u128::from(self.escape) * u128::from(fields.escapes);
-        }
-        fields.sum += u128::from(self.least) * u128::from(kmers - fields.escapes);
         fields
+    }
+
+    /// Asks for the memory that [`Counts::prefetch_overflow`] will read.
+    #[inline(always)]
+    pub fn prefetch_group(&self, number: u32) {
+        self.groups.prefetch(number as usize / GROUP);
     }
 
     /// Asks for the memory that [`Counts::overflow_sum`] will read.

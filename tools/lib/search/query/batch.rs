@@ -49,6 +49,11 @@ impl<'a> RecordBatch<'a> {
         self.headers.count()
     }
 
+    /// Whether it is no longer than a chunk of reads, and so has no chromosome.
+    pub fn is_ordinary(&self) -> bool {
+        self.sequences.bytes.len() <= ORDINARY_PARTS * PART_KMERS
+    }
+
     /// Tallies the records, a part of the text at a time. With `spread`, the parts of a chromosome go to all threads.
     pub fn tally(
         &mut self,
@@ -62,7 +67,7 @@ impl<'a> RecordBatch<'a> {
         let length = sequences.bytes.len();
         let ranges: Vec<_> =
             (0..length).step_by(PART_KMERS).map(|start| start..length.min(start + PART_KMERS)).collect();
-        let parts = if ranges.len() <= ORDINARY_PARTS || spread == Spread::OneThread {
+        let parts = if self.is_ordinary() || spread == Spread::OneThread {
             ranges
                 .into_iter()
                 .map(|range| PartTallies::new(index, sequences, range, scanner, runs.as_deref_mut()))

@@ -106,6 +106,8 @@ fn thread_bytes(query: &Query, chunk_bytes: usize) -> u64 {
     let params = &query.index.params;
     let writes_sequences = query.filter.is_on() || query.format == ResultFormat::Fasta;
     let copies = RECORD_COPIES + stored_copies(query) + if writes_sequences { OUTPUT_COPIES } else { 0 };
+    // The stretches that a round looks up are one more copy, and how far each read has come is up to another.
+    let copies = copies + 2 * u64::from(query.format == ResultFormat::None);
     let text_bytes = copies * query.pairing.files() as u64 * chunk_bytes;
 
     let all_probe_bytes = PROBE_BYTES_PER_WINDOW * chunk_bytes / u64::from(params.scheme.window() + 1);

@@ -46,6 +46,11 @@ impl Filter {
         tally.hits >= self.min_hits && tally.hits as f64 / tally.kmers.max(1) as f64 >= self.min_fraction
     }
 
+    /// About how many hits a read with this many k-mers needs to match.
+    pub fn hits_needed(&self, kmers: u64) -> u64 {
+        self.min_hits.max((self.min_fraction * kmers as f64) as u64 + 1)
+    }
+
     /// Whether the reads that `passed`, or those that did not, go to one file per mate.
     pub fn parts_mates(&self, passed: bool) -> bool {
         (if passed { &self.keep } else { &self.discard }).len() > 1

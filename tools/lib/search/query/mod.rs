@@ -3,13 +3,15 @@
 //! The inputs are cut into chunks of whole records ([`reads`]). A thread ([`worker`]) loads a chunk as a batch, tallies
 //! its hits ([`batch`], [`part`]), and turns them into rows ([`rows`]) and into sorted reads ([`filter`]). What the
 //! threads make is written in the order of the chunks ([`outputs`]). [`budget`] sizes the chunks, and [`room`] lends
-//! their memory.
+//! their memory. With no table to write, a [`decider`] looks up only what it takes to sort the reads.
 
 mod batch;
 mod budget;
+mod decider;
 mod filter;
 mod mates;
 mod outputs;
+mod owners;
 mod packed;
 mod pairing;
 mod part;
@@ -47,6 +49,9 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 use worker::{QueryTotals, QueryWorker};
 
+/// Moving an index into huge pages takes about as long as querying an input this many times smaller.
+const INDEX_BYTES_PER_INPUT_BYTE: u64 = 16;
+
 impl Job for Query {
     fn inputs(&self) -> Vec<&Path> {
         self.inputs.iter().filter_map(Input::path).chain(self.index.paths()).collect()
@@ -80,7 +85,14 @@ impl Query {
             outputs.write(OutputBytes { place: self.table_place(), bytes: rows.header().into_bytes() })?;
         }
 
-        let options = budget.chunk_options(resources.progress("query", Input::total_size(&self.inputs)));
+        let input_bytes = Input::total_size(&self.inputs);
+        let index_bytes = self.index.bytes();
+        if input_bytes.is_some_and(|bytes| bytes >= index_bytes / INDEX_BYTES_PER_INPUT_BYTE)
+            && index_bytes <= resources.spare()
+        {
+            self.index.use_huge_pages();
+        }
+        let options = budget.chunk_options(resources.progress("query", input_bytes));
         let mut source = ReadSource::new(self, options, &bam_header);
         let room = Room::new(budget.long_chunk_bytes());
         let workers = Pipeline { threads: plan.threads, backlog: budget.backlog_bytes() }.run(
@@ -109,15 +121,16 @@ impl Query {
     }
 
     fn outcome(&self, totals: QueryTotals) -> Outcome {
-        let mut output = fields(json!({ "hits": totals.tally.hits }));
+        let mut input = fields(json!({ "sequences": totals.sequences }));
+        let mut output = fields(json!({}));
+        // Without results, some k-mers are never looked up.
+        if self.format != ResultFormat::None {
+            input.extend(fields(json!({ "kmers": totals.tally.kmers })));
+            output.extend(fields(json!({ "hits": totals.tally.hits })));
+        }
         if self.filter.is_on() {
             output.extend(fields(json!({ "kept": totals.kept, "discarded": totals.sequences - totals.kept })));
         }
-        Outcome {
-            parameters: self.index.params.describe(Phase::Mphf),
-            input: fields(json!({ "sequences": totals.sequences, "kmers": totals.tally.kmers })),
-            output,
-            ..Outcome::default()
-        }
+        Outcome { parameters: self.index.params.describe(Phase::Mphf), input, output, ..Outcome::default() }
     }
 }

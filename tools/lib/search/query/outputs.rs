@@ -14,8 +14,10 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-/// The level of gzip, zstd and bzip2. It is low, so that compressing keeps up with the lookups.
+/// The level of zstd, bzip2 and BAM. It is low, so that compressing keeps up with the lookups.
 const LEVEL: u32 = 3;
+/// The level of gzip, on libdeflate's scale. It is low for the same reason.
+const GZIP_LEVEL: i32 = 2;
 /// The fastest preset of xz, which is still slower than the others.
 const XZ_PRESET: u32 = 0;
 
@@ -59,10 +61,7 @@ impl Encoding {
         }
         Ok(match self {
             Self::Plain => records,
-            Self::Gzip => {
-                through(flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(LEVEL)), &records)?
-                    .finish()?
-            }
+            Self::Gzip => gzip(&records),
             Self::Zstd => {
                 let mut encoder = zstd::bulk::Compressor::new(LEVEL as i32)?;
                 encoder.include_checksum(true)?;
@@ -80,6 +79,17 @@ impl Encoding {
             }
         })
     }
+}
+
+/// The records are all at hand, which lets libdeflate compress them faster than a streaming encoder could.
+fn gzip(records: &[u8]) -> Vec<u8> {
+    let level = libdeflater::CompressionLvl::new(GZIP_LEVEL).expect("libdeflate has levels up to 12");
+    let mut compressor = libdeflater::Compressor::new(level);
+    let mut stream = vec![0; compressor.gzip_compress_bound(records.len())];
+    let bytes = compressor.gzip_compress(records, &mut stream).expect("the bound is room enough");
+    stream.truncate(bytes);
+    stream.shrink_to_fit();
+    stream
 }
 
 fn bgzf_encoder() -> noodles_bgzf::io::Writer<Vec<u8>> {

@@ -1,5 +1,7 @@
 //! Tallies the hits in one part of a batch's text, which come in the order of the index and not of the records.
 
+use super::batch::PART_KMERS;
+use super::owners::Owners;
 use super::samples::{RecordHits, RecordRun, SampleFindings, add_runs};
 use super::strings::Strings;
 use super::tally::Tally;
@@ -10,7 +12,7 @@ use crate::index::rows::SampleTally;
 use crate::index::scanner::{Found, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::Values;
-use crate::kmer::simd::{bitwise, prefetch};
+use crate::kmer::simd::bitwise;
 use std::ops::Range;
 
 /// The tallies of the records that have k-mers in the part.
@@ -31,36 +33,40 @@ pub struct RowRuns<'a> {
 }
 
 /// A run of hits with counts in an overflow table, which are added up once they have been prefetched.
+#[derive(Clone, Copy)]
 struct OverflowRun<'a> {
     counts: &'a Counts<'a>,
     /// The number of the run's first k-mer in its shard.
     number: u32,
     escapes: u32,
-    record: u32,
+    owner: u32,
 }
 
 /// A short read keeps its runs however few the samples are, which spares adding them up twice.
 const MOST_RUNS_OF_A_READ: usize = 64;
 
+/// The low bits of a short tally, which hold its hits. They are enough for all k-mers of a part.
+const HIT_BITS: u32 = PART_KMERS.ilog2() + 1;
+/// A sum below this goes into the other bits, which have room for two from each k-mer of a part.
+const SHORT_SUM_LIMIT: u128 = 1 << (u64::BITS - 2 * HIT_BITS - 1);
+
 /// Adds hits to their records. Records are counted from the part's first.
 struct Tallier<'a, 'r> {
-    /// Where the part starts in the text.
-    start: usize,
-    /// The record of each stretch of 2^`shift` positions. A stretch is no longer than a k-mer and its line feed, so the
-    /// k-mers that start in it all belong to the record that it ends in.
-    records: Vec<u32>,
-    shift: u32,
-    /// The record of each hit in hand.
-    owners: Vec<u32>,
+    owners: Owners,
+    /// The hits of each owner, below the sum of their small counts. Hits come in no order, so these must be small enough
+    /// to stay in the cache.
+    short_tallies: Vec<u64>,
+    /// The rest of each record's tally.
     tallies: Vec<Tally>,
-    overflows: Vec<OverflowRun<'a>>,
-    /// `None` if the hits of each sample are not wanted.
+    /// Those of the hits in hand, and of the two batches before, each a step further.
+    overflows: [Vec<OverflowRun<'a>>; 3],
+    /// `None` if only the number of hits is wanted.
     runs: Option<&'r mut RowRuns<'a>>,
 }
 
 impl<'a> PartTallies<'a> {
-    /// Looks up the k-mers of `sequences` that start in `range`. Without `runs`, the hits of each sample and their
-    /// counts are not added up.
+    /// Looks up the k-mers of `sequences` that start in `range`. Without `runs`, neither counts nor the hits of each
+    /// sample are added up.
     pub fn new(
         index: &PartitionSet,
         sequences: &Strings,
@@ -70,25 +76,18 @@ impl<'a> PartTallies<'a> {
     ) -> Result<Self> {
         let first = sequences.at(range.start);
         let last = sequences.at(range.end - 1);
-        let shift = (index.params.scheme.k() + 1).ilog2();
-        let mut records = Vec::with_capacity((range.len() >> shift) + 2);
-        for record in first..=last {
-            let end_in_part = sequences.range(record).end + 1 - range.start;
-            let stretches = end_in_part.min(range.len() + (1 << shift)) >> shift;
-            records.resize(stretches, (record - first) as u32);
-        }
+        let owners = Owners::new(sequences, range.clone(), index.params.scheme.k());
 
         // A part that met damage has left its runs behind.
         runs.iter_mut().for_each(|runs| runs.found.clear());
         let mut tallier = Tallier {
-            start: range.start,
-            records,
-            shift,
-            owners: Vec::new(),
+            short_tallies: vec![0; owners.count()],
+            owners,
             tallies: vec![Tally::default(); last + 1 - first],
-            overflows: Vec::new(),
+            overflows: Default::default(),
             runs,
         };
+        scanner.prefetch_values(tallier.runs.is_some());
         scanner.scan(&sequences.bytes, range, &mut |found| match found {
             Found::Hits(hits) => bitwise!(
                 #[inline(always)]
@@ -103,6 +102,7 @@ impl<'a> PartTallies<'a> {
                 }
             }
         })?;
+        tallier.finish();
         let samples = tallier.samples(index.samples.len());
         Ok(Self { first_record: first, tallies: tallier.tallies, samples })
     }
@@ -111,38 +111,67 @@ impl<'a> PartTallies<'a> {
 impl<'a> Tallier<'a, '_> {
     #[inline(always)]
     fn add(&mut self, hits: &[Match<'a>]) {
-        self.owners.resize(hits.len(), 0);
-        for (hit, record) in hits.iter().zip(&mut self.owners) {
-            *record = self.records[(hit.origin() - self.start) >> self.shift];
-            prefetch(&self.tallies, *record as usize);
-        }
-        for (&Match { shard, kmers, number, .. }, &record) in hits.iter().zip(&self.owners) {
-            let tally = &mut self.tallies[record as usize];
-            tally.hits += u64::from(kmers);
-            let counts = match (&shard.values, &mut self.runs) {
-                (Values::One(counts), _) => counts,
-                (Values::Many(_), None) => continue,
-                (Values::Many(rows), Some(runs)) => {
+        let Self { owners, short_tallies, tallies, overflows, runs } = self;
+        let Some(runs) = runs else {
+            for hit in hits {
+                short_tallies[owners.at(hit.origin())] += u64::from(hit.kmers);
+            }
+            return;
+        };
+        for hit @ &Match { shard, kmers, number, .. } in hits {
+            let owner = owners.at(hit.origin());
+            short_tallies[owner] += u64::from(kmers);
+            match &shard.values {
+                Values::One(counts) => {
+                    let FieldSum { sum, escapes } = counts.sum(number, kmers);
+                    if sum < SHORT_SUM_LIMIT {
+                        short_tallies[owner] += (sum as u64) << HIT_BITS;
+                    } else {
+                        tallies[owners.record(owner) as usize].sum += sum;
+                    }
+                    if escapes > 0 {
+                        counts.prefetch_group(number);
+                        overflows[0].push(OverflowRun { counts, number, escapes, owner: owner as u32 });
+                    }
+                }
+                Values::Many(rows) => {
+                    let record = owners.record(owner);
                     shard.runs(
                         number,
                         kmers,
                         #[inline(always)]
                         |id, _, kmers| runs.found.push(RecordRun { rows, id, record, kmers }),
                     );
-                    continue;
                 }
-            };
-            let FieldSum { sum, escapes } = counts.sum(number, kmers);
-            tally.sum += sum;
-            if escapes > 0 {
-                self.overflows.push(OverflowRun { counts, number, escapes, record });
             }
         }
-        for run in &self.overflows {
+        self.step_overflows();
+    }
+
+    /// Takes each run with counts in an overflow table one step further.
+    #[inline(always)]
+    fn step_overflows(&mut self) {
+        for run in &self.overflows[1] {
             run.counts.prefetch_overflow(run.number);
         }
-        for OverflowRun { counts, number, escapes, record } in self.overflows.drain(..) {
-            self.tallies[record as usize].sum += counts.overflow_sum(number, escapes);
+        for OverflowRun { counts, number, escapes, owner } in self.overflows[2].drain(..) {
+            match counts.overflow_sum(number, escapes) {
+                sum if sum < SHORT_SUM_LIMIT => self.short_tallies[owner as usize] += (sum as u64) << HIT_BITS,
+                sum => self.tallies[self.owners.record(owner as usize) as usize].sum += sum,
+            }
+        }
+        self.overflows.rotate_right(1);
+    }
+
+    /// Completes the tallies.
+    fn finish(&mut self) {
+        while self.overflows.iter().any(|runs| !runs.is_empty()) {
+            self.step_overflows();
+        }
+        for (owner, short) in self.short_tallies.iter().enumerate() {
+            let tally = &mut self.tallies[self.owners.record(owner) as usize];
+            tally.hits += short & !(!0 << HIT_BITS);
+            tally.sum += u128::from(short >> HIT_BITS);
         }
     }
 

@@ -29,6 +29,8 @@ pub enum ResultFormat {
     Kmers,
     /// One row per sequence and one column per sample, with the fraction of the sequence's k-mers that the sample has
     Matrix,
+    /// No results, which is the fastest way to filter reads
+    None,
     /// The rows of the table as numbers, for [`Query::run_into`](super::Query::run_into)
     #[value(skip)]
     Packed,
@@ -100,7 +102,7 @@ impl<'a> RowWriter<'a> {
             ResultFormat::Csv => columns.join(",") + "\n",
             ResultFormat::Kmers => "id\tposition\tkmer\tcount\n".to_owned(),
             ResultFormat::Matrix => format!("id\t{}\n", self.index.sample_names().join("\t")),
-            ResultFormat::Jsonl | ResultFormat::Fasta | ResultFormat::Packed => String::new(),
+            ResultFormat::Jsonl | ResultFormat::Fasta | ResultFormat::Packed | ResultFormat::None => String::new(),
         }
     }
 
@@ -166,6 +168,7 @@ impl<'a> RowWriter<'a> {
                 super::packed::pack(id, sequence.len(), tally, &lister.listed, out);
                 return text.hand_on_if_long();
             }
+            ResultFormat::None => return Ok(()),
             ResultFormat::Kmers => {
                 let id = printable(id);
                 let k = self.index.params.scheme.k() as usize;

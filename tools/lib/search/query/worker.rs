@@ -1,12 +1,13 @@
 //! One thread's work on a chunk: tally its records, check its mates, write its rows and sort its reads.
 
 use super::batch::RecordBatch;
+use super::decider::Decider;
 use super::mates::PairName;
 use super::outputs::{Encoding, OutputBytes};
 use super::pairing::Pairing;
 use super::part::RowRuns;
 use super::reads::Reads;
-use super::rows::{RowText, RowWriter};
+use super::rows::{ResultFormat, RowText, RowWriter};
 use super::samples::SampleLister;
 use super::settings::Query;
 use super::tally::Tally;
@@ -23,7 +24,7 @@ type Emit<'a> = dyn FnMut(OutputBytes) -> Result<()> + 'a;
 /// What one thread, or all, have seen.
 #[derive(Clone, Copy, Default)]
 pub struct QueryTotals {
-    /// The sum over all records.
+    /// The sum over all k-mers that were looked up.
     pub tally: Tally,
     /// The number of records.
     pub sequences: u64,
@@ -73,6 +74,9 @@ pub struct QueryWorker<'a> {
     /// A batch for each file that is being read.
     batches: [RecordBatch<'a>; 2],
     lister: SampleLister,
+    decider: Decider<'a>,
+    /// Whether each read in hand matches, or each pair.
+    verdicts: Vec<bool>,
     /// What it has seen so far.
     pub totals: QueryTotals,
 }
@@ -88,18 +92,23 @@ impl<'a> QueryWorker<'a> {
             runs: RowRuns::default(),
             batches: Default::default(),
             lister: SampleLister::new(query.index.samples.len(), query.sample_bounds),
+            decider: Decider::default(),
+            verdicts: Vec::new(),
             totals: QueryTotals::default(),
         }
     }
 
     /// Gives `emit` all that the outputs are to have of `reads`.
     pub fn work(&mut self, reads: &Reads, emit: &mut Emit<'_>) -> Result<()> {
-        for (batch, chunk) in self.batches.iter_mut().zip(&reads.chunks).take(self.query.pairing.files()) {
+        let batches = &mut self.batches[..self.query.pairing.files()];
+        for (batch, chunk) in batches.iter_mut().zip(&reads.chunks) {
             batch.load(chunk)?;
-            let runs = self.query.table.is_some().then_some(&mut self.runs);
-            batch.tally(&self.query.index, &mut self.scanner, runs, self.spread)?;
             self.totals.sequences += batch.records() as u64;
-            batch.tallies.iter().for_each(|&tally| self.totals.tally.add(tally));
+        }
+        if self.query.format == ResultFormat::None && self.decider.takes(self.query, batches) {
+            self.totals.tally.add(self.decider.decide(self.query, batches, &mut self.scanner, &mut self.verdicts)?);
+        } else {
+            self.tally()?;
         }
         if self.query.pairing != Pairing::Single {
             self.check_mates(reads)?;
@@ -109,6 +118,24 @@ impl<'a> QueryWorker<'a> {
         }
         if self.query.filter.is_on() {
             self.sort_reads(reads, emit)?;
+        }
+        Ok(())
+    }
+
+    /// Looks up every k-mer of the records in hand.
+    fn tally(&mut self) -> Result<()> {
+        for batch in &mut self.batches[..self.query.pairing.files()] {
+            let runs = self.query.table.is_some().then_some(&mut self.runs);
+            batch.tally(&self.query.index, &mut self.scanner, runs, self.spread)?;
+            batch.tallies.iter().for_each(|&tally| self.totals.tally.add(tally));
+        }
+        let filter = &self.query.filter;
+        let mates = self.query.pairing.mates();
+        self.verdicts.clear();
+        for first in (0..self.records()).step_by(mates).take_while(|_| filter.is_on()) {
+            let mut places = (first..first + mates).map(|number| self.place(number));
+            let passed = places.any(|place| filter.passes(self.batches[place.file].tallies[place.record]));
+            self.verdicts.push(passed);
         }
         Ok(())
     }
@@ -194,16 +221,29 @@ impl<'a> QueryWorker<'a> {
         text.hand_on()
     }
 
+    /// An empty buffer for each file of reads, with room for the text that goes there.
+    fn buffers_for_reads(&self, texts: &[Vec<&[u8]>; 2]) -> Vec<Vec<u8>> {
+        let filter = &self.query.filter;
+        let mates = self.query.pairing.mates();
+        let mut bytes = vec![0; filter.files().count()];
+        for (first, &passed) in (0..).step_by(mates).zip(&self.verdicts) {
+            for mate in 0..mates {
+                let Some(output) = filter.file(passed, mate) else { continue };
+                let place = self.place(first + mate);
+                bytes[output] += texts[place.file][place.record].len();
+            }
+        }
+        bytes.into_iter().map(Vec::with_capacity).collect()
+    }
+
     fn sort_reads(&mut self, reads: &Reads, emit: &mut Emit<'_>) -> Result<()> {
         let filter = &self.query.filter;
         let mates = self.query.pairing.mates();
         let texts = reads.chunks.each_ref().map(|chunk| chunk.texts().collect::<Vec<_>>());
         let encodings: Vec<_> = filter.files().map(|path| Encoding::of(path)).collect();
-        let mut sorted = vec![Vec::new(); encodings.len()];
+        let mut sorted = self.buffers_for_reads(&texts);
         let mut file_that_lost_tags = None;
-        for first in (0..self.records()).step_by(mates) {
-            let mut places = (first..first + mates).map(|number| self.place(number));
-            let passed = places.any(|place| filter.passes(self.batches[place.file].tallies[place.record]));
+        for (first, &passed) in (0..).step_by(mates).zip(&self.verdicts) {
             self.totals.kept += u64::from(passed) * mates as u64;
             let is_reversed = mates == 2 && self.is_reversed(reads, first);
             let parts_mates = filter.parts_mates(passed);
