@@ -6,7 +6,7 @@ use crate::runtime::memory::{self, Size};
 use crate::runtime::output::{Output, refuse_overlap};
 use crate::runtime::report::fields;
 use crate::runtime::temp_folder::TempFolder;
-use crate::runtime::{Resources, default_threads, notice, pipes};
+use crate::runtime::{Resources, default_threads, notice, pipes, serial};
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::PathBuf;
@@ -64,6 +64,9 @@ impl RunFlags {
     /// Runs the job that `make` gives, or only plans it.
     pub fn execute<J: Job>(&self, tool: &str, make: impl FnOnce(&Resources) -> Result<J>) -> Result<()> {
         let start = Instant::now();
+        if self.report.is_some() {
+            serial::start();
+        }
         let resources = self.resources()?;
         self.plan_or_run(tool, &make(&resources)?, &resources, start)
     }
@@ -87,6 +90,7 @@ impl RunFlags {
             "output": outcome.output,
             "threads": outcome.plan.threads,
             "seconds": start.elapsed().as_secs_f64(),
+            "cpu": serial::measured(),
             "memory": {
                 "declared_bytes": resources.memory,
                 "predicted_bytes": outcome.plan.peak_bytes,

@@ -5,6 +5,7 @@
 
 pub mod call;
 pub mod descriptors;
+pub mod errands;
 pub mod folder;
 pub mod gate;
 pub mod identity;
@@ -15,6 +16,7 @@ pub mod pipeline;
 pub mod pipes;
 pub mod progress;
 pub mod report;
+pub mod serial;
 pub mod sorter;
 pub mod spool;
 pub mod temp_folder;

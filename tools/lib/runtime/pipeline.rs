@@ -4,6 +4,8 @@
 //! due writes it. So `-t N` means N busy threads, and one thread has no hand-overs at all.
 
 use super::call::check_cancelled;
+use super::errands::Errands;
+use super::serial::{self, SerialWork};
 use super::threads::{lock, on_threads};
 use crate::{Error, Result};
 use std::collections::VecDeque;
@@ -77,6 +79,18 @@ impl Pipeline {
         source: impl FnMut() -> Result<Option<J>> + Send,
         state: impl Fn() -> S + Sync,
         work: impl Fn(&mut S, J, &mut dyn FnMut(O) -> Result<()>) -> Result<()> + Sync,
+        sink: impl FnMut(O) -> Result<()> + Send,
+    ) -> Result<Vec<S>> {
+        self.run_with(&Errands::default(), source, state, work, sink)
+    }
+
+    /// As [`Pipeline::run`], for a source that posts `errands`. Workers run them while they wait for the source.
+    pub fn run_with<J, S: Send, O: Weigh + Send>(
+        self,
+        errands: &Errands,
+        source: impl FnMut() -> Result<Option<J>> + Send,
+        state: impl Fn() -> S + Sync,
+        work: impl Fn(&mut S, J, &mut dyn FnMut(O) -> Result<()>) -> Result<()> + Sync,
         mut sink: impl FnMut(O) -> Result<()> + Send,
     ) -> Result<Vec<S>> {
         let queue = Queue { turn: 0, jobs: VecDeque::new(), waiting_bytes: 0, writing: false, failure: None };
@@ -89,7 +103,8 @@ impl Pipeline {
         // The source with the number of jobs that it has given, until it ends or fails.
         let source = Mutex::new(Some((source, 0)));
         let next = || {
-            let mut open = lock(&source);
+            let mut open = errands.lock_helping(&source);
+            let _reading = serial::enter(SerialWork::Reading);
             let (source, taken) = open.as_mut().filter(|_| lock(&shared.queue).failure.is_none())?;
             let number = std::mem::replace(taken, *taken + 1);
             let job =
@@ -160,9 +175,11 @@ impl<O: Weigh> Shared<'_, O> {
                 let weight = output.weight();
                 queue.writing = true;
                 drop(queue);
+                let writing = serial::enter(SerialWork::Writing);
                 if let Err(error) = lock(&self.sink)(output) {
                     self.fail(turn, error);
                 }
+                drop(writing);
                 queue = lock(&self.queue);
                 queue.writing = false;
                 queue.waiting_bytes -= weight;

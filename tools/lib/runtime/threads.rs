@@ -3,7 +3,7 @@
 //! Both hand their work to a function that is not generic. They have dozens of callers, and a copy of the standard
 //! library's or rayon's machinery for each would be that much more code to compile.
 
-use super::call;
+use super::{call, serial};
 use crate::Result;
 use rayon::prelude::*;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -23,6 +23,7 @@ pub fn on_threads<T: Send>(threads: usize, work: impl Fn() -> Result<T> + Sync) 
 }
 
 fn on_numbered_threads(threads: usize, work: &(dyn Fn(usize) + Sync)) {
+    let _shared = (threads > 1).then(serial::leave);
     std::thread::scope(|scope| {
         // A thread that the system refuses leaves its share to the others.
         let spawn = |thread| std::thread::Builder::new().spawn_scoped(scope, call::inherit(move || work(thread))).ok();
@@ -62,7 +63,10 @@ impl Spread {
     fn for_each_index(self, count: usize, work: &(dyn Fn(usize) + Sync)) {
         match self {
             Self::OneThread => (0..count).for_each(work),
-            Self::Pool => call::in_pool(|| (0..count).into_par_iter().with_max_len(1).for_each(work)),
+            Self::Pool => {
+                let _shared = (count > 1).then(serial::leave);
+                call::in_pool(|| (0..count).into_par_iter().with_max_len(1).for_each(work));
+            }
         }
     }
 
@@ -70,7 +74,10 @@ impl Spread {
     pub fn sort_by_key<T: Send, K: Ord>(self, items: &mut [T], key: impl Fn(&T) -> K + Sync) {
         match self {
             Self::OneThread => items.sort_unstable_by_key(key),
-            Self::Pool => call::in_pool(|| items.par_sort_unstable_by_key(&key)),
+            Self::Pool => {
+                let _shared = serial::leave();
+                call::in_pool(|| items.par_sort_unstable_by_key(&key));
+            }
         }
     }
 }
