@@ -8,6 +8,7 @@ from pathlib import Path
 
 import answers
 import building
+import cores
 import locating
 import memory
 import parsing
@@ -32,6 +33,7 @@ SECTIONS = {
         stitching.graph_at_scale,
         building.phases,
         building.threads,
+        cores.cores,
         building.kernels,
         building.estimate,
         parsing.parsing,

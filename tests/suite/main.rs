@@ -17,6 +17,7 @@ mod layers;
 mod locate;
 mod lookup;
 mod manual;
+mod many_threads;
 mod memory;
 mod mismatches;
 mod mixtures;

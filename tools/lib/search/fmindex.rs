@@ -7,10 +7,10 @@ use crate::Result;
 use crate::engine::Job;
 use crate::fm::{InMemory, Recipe, Reference, file};
 use crate::runtime::Resources;
-use crate::runtime::memory::MIB;
+use crate::runtime::memory::{MIB, release_freed};
 use crate::runtime::output::Output;
 use crate::runtime::report::{Outcome, Plan, fields};
-use crate::seqio::{Input, Part, SOURCE_BYTES, decompress, for_each_part};
+use crate::seqio::{Input, Part, ReadAhead, SOURCE_BYTES, decompress_ahead, for_each_part};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -42,29 +42,39 @@ impl FmBuild {
         // Half of the budget is for the text, and half for a decoder's window or a BAM record.
         let half = (resources.spare().saturating_sub(BUFFER_BYTES) / 2).max(MIB);
         let progress = resources.progress("reading", Input::total_size(&self.inputs));
+        let read_ahead_bytes = ReadAhead::planned_bytes(&self.inputs, resources.threads, half / 4);
+        let read_ahead = ReadAhead::new(resources.threads, read_ahead_bytes);
+        let window_limit = half - read_ahead_bytes;
         let mut reference = Reference::default();
         let mut is_aligned = false;
-        for input in &self.inputs {
-            for_each_part(decompress(input, half, progress.clone())?, half as usize / 4, |part| {
-                match part {
-                    Part::Name([]) => reference.start_record((reference.census().records + 1).to_string().as_bytes()),
-                    Part::Name(name) => reference.start_record(name),
-                    Part::Letters(letters) => {
-                        is_aligned |= memchr::memchr2(b'-', b'.', letters).is_some();
-                        reference.extend(letters);
-                    }
+        let mut add = |part: Part<'_>| {
+            match part {
+                Part::Name([]) => reference.start_record((reference.census().records + 1).to_string().as_bytes()),
+                Part::Name(name) => reference.start_record(name),
+                Part::Letters(letters) => {
+                    is_aligned |= memchr::memchr2(b'-', b'.', letters).is_some();
+                    reference.extend(letters);
                 }
-                if reference.census().bytes() > half {
-                    reference.count_only();
-                }
-            })?;
-        }
+            }
+            if reference.census().bytes() > half {
+                reference.count_only();
+            }
+        };
+        read_ahead.errands().serve(if read_ahead_bytes > 0 { resources.threads } else { 1 }, || {
+            self.inputs.iter().try_for_each(|input| {
+                let text = decompress_ahead(input, window_limit, progress.clone(), &read_ahead)?;
+                for_each_part(text, half as usize / 4, &mut add)
+            })
+        })?;
+        drop(read_ahead);
+        release_freed();
         // Only a budget of which the text is under half would have kept it.
         let need = |recipe: Recipe| BUFFER_BYTES + recipe.peak_bytes().max(2 * reference.census().bytes() + 2);
         let fast = Recipe::new(&reference, self.sample_rate)?;
         let side_by_side = resources.threads > 1 && need(fast) <= resources.spare();
         let recipe = if side_by_side { fast } else { fast.in_turn() };
-        let plan = Plan::new(resources.threads, need(recipe), need(fast.in_turn()));
+        let reading_bytes = BUFFER_BYTES + reference.census().bytes() + read_ahead_bytes;
+        let plan = Plan::new(resources.threads, need(recipe).max(reading_bytes), need(fast.in_turn()));
         Ok(Prepared { reference, is_aligned, recipe, plan })
     }
 

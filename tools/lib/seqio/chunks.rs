@@ -9,7 +9,7 @@ use super::detect::{Extras, Sequences};
 use super::kernel::{Kernel, is_line_end};
 use super::record::{Chunk, Span};
 use super::scanner::{RecordSink, TextScanner};
-use super::{Input, SequenceFormat, Text, Totals, decompress, quality};
+use super::{Input, ReadAhead, SequenceFormat, Text, Totals, decompress_ahead, quality};
 use crate::kmer::simd::Simd;
 use crate::runtime::lock;
 use crate::runtime::progress::Progress;
@@ -35,11 +35,19 @@ pub struct ChunkOptions {
     pub window_limit: u64,
     /// Advances by the bytes read, as they are stored.
     pub progress: Progress,
+    /// The threads that wait for a chunk must run its errands.
+    pub read_ahead: ReadAhead,
 }
 
 impl Default for ChunkOptions {
     fn default() -> Self {
-        Self { chunk_bytes: 1 << 20, record_limit: usize::MAX, window_limit: u64::MAX, progress: Progress::default() }
+        Self {
+            chunk_bytes: 1 << 20,
+            record_limit: usize::MAX,
+            window_limit: u64::MAX,
+            progress: Progress::default(),
+            read_ahead: ReadAhead::default(),
+        }
     }
 }
 
@@ -65,7 +73,7 @@ impl Chunks {
 
     /// As [`Chunks::open`], for a caller that takes more than sequences.
     pub fn open_with(input: &Input, options: ChunkOptions, extras: Extras) -> Result<Self> {
-        let text = decompress(input, options.window_limit, options.progress.clone())?;
+        let text = decompress_ahead(input, options.window_limit, options.progress.clone(), &options.read_ahead)?;
         let chunks = Self::new(text, options, extras, quality::least_character(input))?;
         quality::warn_if_unrated(input, chunks.format());
         Ok(chunks)

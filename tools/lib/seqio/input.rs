@@ -1,5 +1,6 @@
 //! One thing to read: a file, a pipe, standard input or bytes in memory.
 
+use super::compressed::MAGIC_BYTES;
 use crate::error::Context;
 use crate::runtime::pipes::InputPipe;
 use crate::{Error, Result};
@@ -104,6 +105,23 @@ impl Input {
             return Ok(Self { origin: Origin::Stream(path.to_owned()), pipe: InputPipe::named(path), min_quality: 0 });
         }
         Ok(Self { origin: Origin::File { path: path.to_owned(), size: metadata.len() }, pipe: None, min_quality: 0 })
+    }
+
+    /// Enough bytes to tell how it is compressed, or `None` if looking would use them up. A file that cannot be read
+    /// has none.
+    pub(super) fn first_bytes(&self) -> Option<Vec<u8>> {
+        self.size()?;
+        let mut bytes = Vec::new();
+        let _ = self.open(&AtomicBool::new(false)).and_then(|all| all.take(MAGIC_BYTES as u64).read_to_end(&mut bytes));
+        Some(bytes)
+    }
+
+    /// Opens it if it is a file that can be read at any place. Those of `/proc`, which have no size, may not be.
+    pub(super) fn open_file(&self) -> io::Result<Option<File>> {
+        match &self.origin {
+            Origin::File { path, size: 1.. } => File::open(path).map(Some),
+            _ => Ok(None),
+        }
     }
 
     /// Opens the raw bytes. The wait for a named pipe's writer ends when `abandoned` is set.

@@ -1,13 +1,42 @@
 //! A buffered reader that can look a chosen distance ahead, even on a pipe that gives a byte at a time.
 
+use super::buffer::{BufferPool, PORTION_BYTES, Portion};
+use super::plain_file::FileRange;
 use std::io::{self, BufRead, Read};
 
 /// What a pipe holds on Linux, and the most that a block of BGZF does.
 const BUFFER_BYTES: usize = 64 << 10;
 
+/// The next bytes of an input, in a form that can go to another thread.
+pub(super) enum Lot {
+    Text(Portion),
+    Unread(FileRange),
+}
+
+/// A source of bytes that may be able to pass them on without a copy.
+pub(super) trait Layer: Read + Send {
+    /// Up to `most_bytes` of the next bytes, or `None` if they must be read.
+    fn lend(&mut self, most_bytes: usize) -> crate::Result<Option<Lot>>;
+}
+
+/// A source whose bytes must always be read.
+struct Copying(Box<dyn Read + Send>);
+
+impl Read for Copying {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read(out)
+    }
+}
+
+impl Layer for Copying {
+    fn lend(&mut self, _: usize) -> crate::Result<Option<Lot>> {
+        Ok(None)
+    }
+}
+
 /// One layer of an input's bytes.
 pub(super) struct Lookahead {
-    source: Box<dyn Read + Send>,
+    source: Box<dyn Layer>,
     buffer: Vec<u8>,
     start: usize,
     end: usize,
@@ -15,7 +44,23 @@ pub(super) struct Lookahead {
 
 impl Lookahead {
     pub fn new(source: impl Read + Send + 'static) -> Self {
+        Self::over(Copying(Box::new(source)))
+    }
+
+    pub fn over(source: impl Layer + 'static) -> Self {
         Self { source: Box::new(source), buffer: vec![0; BUFFER_BYTES], start: 0, end: 0 }
+    }
+
+    /// Up to `most_bytes` of the next bytes, or `None` at the end.
+    pub fn next_lot(&mut self, most_bytes: usize, pool: &BufferPool) -> crate::Result<Option<Lot>> {
+        if self.start == self.end
+            && let Some(lot) = self.source.lend(most_bytes)?
+        {
+            return Ok(Some(lot));
+        }
+        let mut buffer = pool.take();
+        let count = self.read(&mut buffer[..most_bytes.min(PORTION_BYTES)])?;
+        Ok((count > 0).then_some(Lot::Text(Portion { buffer, range: 0..count })))
     }
 
     /// The next `count` bytes, or fewer if the input ends, left unread.

@@ -4,12 +4,17 @@
 //! of k-mers are rewritten as FASTQ or FASTA, and one scanner checks that text. [`Pages`] and [`Chunks`] differ only in
 //! what they keep of the scanner's findings, so they accept and refuse the same files. The scanner classifies 64 bytes
 //! at a time with AVX2, AVX-512 or NEON.
+//!
+//! Other threads help by guessing: they decompress or scan a later part of the input from where they think that a member
+//! or a record starts. One reader still goes through the input in order, and adopts only the guesses that it confirms.
 
 mod bam;
 mod bam_notes;
+mod buffer;
 mod chunks;
-mod compression;
+mod compressed;
 mod detect;
+mod foresight;
 mod genbank;
 mod input;
 mod kernel;
@@ -19,9 +24,12 @@ mod naming;
 mod page;
 mod pages;
 mod parts;
+mod plain_file;
 mod quality;
+mod read_ahead;
 mod record;
 mod scanner;
+mod schedule;
 mod text;
 mod unicode;
 
@@ -34,6 +42,7 @@ pub use page::{PAGE_BYTES, Page};
 pub use pages::{PageOptions, Pages, SOURCE_BYTES};
 pub use parts::{Part, for_each_part};
 pub use quality::MOST_QUALITY;
+pub use read_ahead::ReadAhead;
 pub use record::{Chunk, Record};
 pub use scanner::{Totals, first_word};
-pub use text::{Text, decompress};
+pub use text::{Text, decompress, decompress_ahead};

@@ -124,6 +124,36 @@ impl TextScanner {
         kernel::dispatch(self.simd, Scan(self, text, sink)).map_err(|error| self.locate(error))
     }
 
+    /// Passes text in which [`plain_letters`] found `count` letters and which ends with `last_byte`. Returns false, and
+    /// does nothing, unless the scanner is in the sequence of a FASTA record.
+    pub fn adopt_letters(&mut self, count: usize, last_byte: u8) -> bool {
+        let fits = self.is_in_fasta_sequence();
+        if fits {
+            self.current.letters += count as u64;
+            self.totals.bases += count as u64;
+            self.previous = last_byte;
+        }
+        fits
+    }
+
+    /// Passes text that a new scanner has read without fault, and that has a `>` or `@` at the start of its first line.
+    /// Returns false, and does nothing, unless a record starts there.
+    pub fn adopt_records(&mut self, mut later: Self) -> Result<bool> {
+        if self.is_in_fasta_sequence() {
+            self.end_record().map_err(|error| self.locate(error))?;
+        } else if self.state != State::Between {
+            return Ok(false);
+        }
+        later.totals += self.totals;
+        later.amino_acids += self.amino_acids;
+        *self = later;
+        Ok(true)
+    }
+
+    fn is_in_fasta_sequence(&self) -> bool {
+        self.state == State::Sequence && !self.current.is_fastq
+    }
+
     /// Checks that the text may end here.
     pub fn finish(&mut self) -> Result<()> {
         let whole = match self.state {
@@ -343,6 +373,22 @@ impl TextScanner {
         self.amino_acids += amino_acids;
         refuse_protein(amino_acids, self.current.letters, AMINO_ACIDS_IN_A_RECORD)
     }
+}
+
+/// Gives `sink` the letters from `start` on that need no second look in a sequence, and returns where they end.
+pub(super) fn plain_letters(simd: Simd, text: &[u8], start: usize, sink: &mut impl RecordSink) -> usize {
+    struct Run<'a, S>(&'a [u8], usize, &'a mut S);
+    impl<S: RecordSink> KernelJob for Run<'_, S> {
+        type Output = usize;
+        #[inline(always)]
+        fn run(self, kernel: impl Kernel) -> usize {
+            let Self(text, start, sink) = self;
+            let (end, letters) = kernel.run_of(&ORDINARY, text, start);
+            sink.letters(kernel, text, start..end, letters);
+            end
+        }
+    }
+    kernel::dispatch(simd, Run(text, start, sink))
 }
 
 /// Where the parts of a record lie, and where the next record starts.

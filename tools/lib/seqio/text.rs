@@ -1,12 +1,15 @@
 //! The layer that every reader shares: an input as plain text.
 
-use super::compression::{Compression, Decompressor, MAGIC_BYTES};
+use super::compressed::{Allowance, Compression, Decompressor, MAGIC_BYTES, StoredBytes};
 use super::lookahead::Lookahead;
-use super::{Input, unicode};
+use super::plain_file::PlainFile;
+use super::{Input, ReadAhead, unicode};
 use crate::error::Context;
 use crate::runtime::progress::Progress;
 use crate::{Error, Result};
+use std::fs::File;
 use std::io::{self, BufRead, Read};
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::AtomicBool;
 
 /// A file is compressed twice by mistake now and then, but only a crafted one goes on for ever.
@@ -23,23 +26,58 @@ pub struct Text {
 /// Opens `input` as plain text. A zstd or xz decoder may take `window_limit` bytes, and `progress` advances by the
 /// bytes read as they are stored.
 pub fn decompress(input: &Input, window_limit: u64, progress: Progress) -> Result<Text> {
-    Text::open(input, window_limit, progress, &AtomicBool::new(false))
+    decompress_ahead(input, window_limit, progress, &ReadAhead::default())
+}
+
+/// As [`decompress`], with the help of other threads.
+pub fn decompress_ahead(input: &Input, window_limit: u64, progress: Progress, read_ahead: &ReadAhead) -> Result<Text> {
+    let allowance = Allowance { window_limit, read_ahead: read_ahead.clone() };
+    Text::open(input, &allowance, progress, &AtomicBool::new(false))
 }
 
 impl Text {
-    pub(super) fn open(input: &Input, window_limit: u64, progress: Progress, abandoned: &AtomicBool) -> Result<Self> {
+    pub(super) fn open(
+        input: &Input,
+        allowance: &Allowance,
+        progress: Progress,
+        abandoned: &AtomicBool,
+    ) -> Result<Self> {
+        let name = input.to_string();
+        if let Some(file) = input.open_file().at(input)? {
+            return Self::from_file(name, file, allowance, progress);
+        }
         let source = input.open(abandoned).at(input)?;
-        Self::from_reader(input.to_string(), Metered { source, progress }, window_limit)
+        Self::peel(name, Lookahead::new(Metered { source, progress }), 0, allowance)
     }
 
     /// As [`decompress`], for bytes that are already open.
     pub fn from_reader(name: String, source: impl Read + Send + 'static, window_limit: u64) -> Result<Self> {
-        let mut bytes = Lookahead::new(source);
-        for _ in 0..=MOST_LAYERS {
-            match Compression::detect(bytes.peek(MAGIC_BYTES).at(&name)?) {
-                Some(kind) => bytes = Lookahead::new(Decompressor::new(name.clone(), bytes, kind, window_limit)),
-                None => return Ok(Self { bytes: unicode::decode(bytes).at(&name)?, name }),
-            }
+        Self::peel(name, Lookahead::new(source), 0, &Allowance { window_limit, read_ahead: ReadAhead::default() })
+    }
+
+    fn from_file(name: String, file: File, allowance: &Allowance, progress: Progress) -> Result<Self> {
+        let mut start = [0; MAGIC_BYTES];
+        let count = file.read_at(&mut start, 0).at(&name)?;
+        let Some(kind) = Compression::detect(&start[..count]) else {
+            let size = file.metadata().at(&name)?.len();
+            return Self::peel(name, Lookahead::over(PlainFile::new(file, size, progress)), 0, allowance);
+        };
+        let stored = StoredBytes::in_file(file, allowance.read_ahead.errand_bytes());
+        let bytes = Lookahead::over(Decompressor::new(name.clone(), stored, kind, allowance, progress));
+        Self::peel(name, bytes, 1, allowance)
+    }
+
+    /// Takes off the layers of compression that `bytes` still have, after the `outer_layers` that they have lost.
+    fn peel(name: String, mut bytes: Lookahead, outer_layers: usize, allowance: &Allowance) -> Result<Self> {
+        // An errand of an inner layer would read the outer one, and could so come to wait for itself.
+        let inner = Allowance { read_ahead: ReadAhead::default(), ..*allowance };
+        for layer in outer_layers..=MOST_LAYERS {
+            let Some(kind) = Compression::detect(bytes.peek(MAGIC_BYTES).at(&name)?) else {
+                return Ok(Self { bytes: unicode::decode(bytes).at(&name)?, name });
+            };
+            let allowance = if layer == 0 { allowance } else { &inner };
+            let stored = StoredBytes::in_stream(Box::new(bytes), allowance.read_ahead.errand_bytes());
+            bytes = Lookahead::over(Decompressor::new(name.clone(), stored, kind, allowance, Progress::default()));
         }
         Err(Error::failure(format!("it is compressed more than {MOST_LAYERS} times over; decompress it first"))
             .at(name))

@@ -12,7 +12,7 @@ use crate::phases::scatter::{Fed, Feed, Reads};
 use crate::runtime::memory::MIB;
 use crate::runtime::report::Plan;
 use crate::runtime::{Resources, lock, on_threads};
-use crate::seqio::{Input, Page, PageOptions, Pages, SOURCE_BYTES};
+use crate::seqio::{Input, Page, PageOptions, Pages, ReadAhead, SOURCE_BYTES};
 use std::sync::Mutex;
 
 /// The sketch's size does not follow the budget, so that the result does not either.
@@ -31,6 +31,7 @@ struct Shares {
     threads: usize,
     open_inputs: usize,
     window_bytes: u64,
+    read_ahead_bytes: u64,
 }
 
 impl Shares {
@@ -43,15 +44,17 @@ impl Shares {
         let descriptors = 1 + reads.spare_descriptors(resources);
         let most_open = reads.inputs.len().min(descriptors).min((windows / WINDOW_BYTES) as usize);
         let open_inputs = reads.wanted_open(threads).min(most_open).max(1);
-        Self { threads, open_inputs, window_bytes: windows / open_inputs as u64 }
+        let beyond_usual_windows = windows.saturating_sub(open_inputs as u64 * WINDOW_BYTES);
+        let read_ahead_bytes = ReadAhead::planned_bytes(&reads.inputs, threads, beyond_usual_windows / 4);
+        Self { threads, open_inputs, window_bytes: (windows - read_ahead_bytes) / open_inputs as u64, read_ahead_bytes }
     }
 }
 
 /// The threads and the memory that [`sample`] takes.
 pub fn plan(reads: &Reads, resources: &Resources) -> Plan {
-    let Shares { threads, open_inputs, window_bytes } = Shares::new(reads, resources);
+    let Shares { threads, open_inputs, window_bytes, read_ahead_bytes } = Shares::new(reads, resources);
     let peak = FIXED_BYTES + threads as u64 * THREAD_BYTES + open_inputs as u64 * window_bytes.min(WINDOW_BYTES);
-    Plan::new(threads, peak, FIXED_BYTES + 2 * THREAD_BYTES)
+    Plan::new(threads, peak + read_ahead_bytes, FIXED_BYTES + 2 * THREAD_BYTES)
 }
 
 /// The spectrum of a sample, scaled up, and the exact totals of what was read.
@@ -71,6 +74,7 @@ pub fn sample(reads: &Reads, params: &Params, resources: &Resources) -> Result<S
         max_open: shares.open_inputs,
         window_limit: shares.window_bytes,
         progress: resources.progress("estimate", Input::total_size(&reads.inputs)),
+        read_ahead: ReadAhead::new(shares.threads, shares.read_ahead_bytes),
     };
     let pages = Pages::new(&reads.inputs, options);
     let sketch = Mutex::new(Sketch::new(SLOTS));

@@ -16,7 +16,7 @@ use crate::runtime::memory::{KIB, MIB};
 use crate::runtime::output::open_file_limit;
 use crate::runtime::report::Plan;
 use crate::runtime::{Resources, on_threads};
-use crate::seqio::{Input, PAGE_BYTES, Page, PageOptions, Pages, SOURCE_BYTES};
+use crate::seqio::{Input, PAGE_BYTES, Page, PageOptions, Pages, ReadAhead, SOURCE_BYTES};
 
 /// A thread's splitter and page, its copy of a repetitive page, and an open input.
 const THREAD_BYTES: u64 = 4 * MIB + SOURCE_BYTES;
@@ -49,6 +49,7 @@ struct Shares {
     buffer_bytes: u64,
     open_inputs: usize,
     window_bytes: u64,
+    read_ahead_bytes: u64,
 }
 
 impl Reads {
@@ -76,9 +77,13 @@ impl Reads {
         let buffer_bytes = (bytes_for_threads / threads as u64).saturating_sub(THREAD_BYTES) >> BIN_BITS;
         let most_decoders = (bytes_for_decoders / WINDOW_BYTES) as usize;
         let open_inputs = self.wanted_open(threads).min(self.descriptors() / 2).min(most_decoders).max(1);
+        let buffer_bytes = buffer_bytes.clamp(*BUFFER_BYTES.start(), *BUFFER_BYTES.end());
+        let left_by_threads =
+            bytes_for_threads.saturating_sub(threads as u64 * (THREAD_BYTES + (buffer_bytes << BIN_BITS)));
         Shares {
             threads,
-            buffer_bytes: buffer_bytes.clamp(*BUFFER_BYTES.start(), *BUFFER_BYTES.end()),
+            buffer_bytes,
+            read_ahead_bytes: ReadAhead::planned_bytes(&self.inputs, threads, left_by_threads),
             open_inputs,
             window_bytes: bytes_for_decoders / open_inputs as u64,
         }
@@ -91,9 +96,10 @@ impl Feed for Reads {
     }
 
     fn plan(&self, resources: &Resources) -> Plan {
-        let Shares { threads, buffer_bytes, open_inputs, window_bytes } = self.shares(resources);
+        let Shares { threads, buffer_bytes, open_inputs, window_bytes, read_ahead_bytes } = self.shares(resources);
         let peak = threads as u64 * (THREAD_BYTES + (buffer_bytes << BIN_BITS))
             + open_inputs as u64 * window_bytes.min(WINDOW_BYTES)
+            + read_ahead_bytes
             + open_inputs.saturating_sub(threads) as u64 * SOURCE_BYTES;
         Plan::new(threads, peak, 2 * (THREAD_BYTES + (BUFFER_BYTES.start() << BIN_BITS)))
     }
@@ -113,6 +119,7 @@ impl Feed for Reads {
             max_open: shares.open_inputs,
             window_limit: shares.window_bytes,
             progress: resources.progress("scatter", Input::total_size(&self.inputs)),
+            read_ahead: ReadAhead::new(shares.threads, shares.read_ahead_bytes),
         };
         let pages = Pages::new(&self.inputs, options);
         let parts = on_threads(shares.threads, || {

@@ -15,7 +15,7 @@ use crate::runtime::memory::MIB;
 use crate::runtime::report::Plan;
 use crate::runtime::{Resources, lock, on_threads};
 use crate::samples::pool::sightings::{Holder, Sighting, SightingBuffers};
-use crate::seqio::{Chunk, ChunkOptions, Chunks, Input, Page, PageOptions, Pages, SOURCE_BYTES};
+use crate::seqio::{Chunk, ChunkOptions, Chunks, Input, Page, PageOptions, Pages, ReadAhead, SOURCE_BYTES};
 use crate::{Error, Result};
 use std::sync::Mutex;
 
@@ -233,7 +233,12 @@ pub fn add_records(inputs: &[Input], params: &Params, bins: &Bins, resources: &R
     let progress = resources.progress("scatter", Input::total_size(inputs));
     // A record takes twice its text.
     let record_limit = (shares.window_bytes / 2) as usize;
-    let options = ChunkOptions { record_limit, window_limit: shares.window_bytes, progress, ..ChunkOptions::default() };
+    // One input is open, so the windows of the other threads are free.
+    let room_bytes = (shares.threads as u64 - 1) * shares.window_bytes.min(THREAD_BYTES);
+    let read_ahead = ReadAhead::new(shares.threads, ReadAhead::planned_bytes(inputs, shares.threads, room_bytes));
+    let errands = read_ahead.errands().clone();
+    let window_limit = shares.window_bytes;
+    let options = ChunkOptions { record_limit, window_limit, progress, read_ahead, ..ChunkOptions::default() };
     let reader =
         RecordReader { inputs: inputs.iter(), open: None, options, names: Vec::new(), name_hashes: Default::default() };
     let reader = Mutex::new(reader);
@@ -241,13 +246,13 @@ pub fn add_records(inputs: &[Input], params: &Params, bins: &Bins, resources: &R
         let mut worker = SampleSplitter::new(bins, params, shares);
         let mut chunk = Chunk::default();
         let mut done = Vec::new();
-        while let Some(mut sample) = { lock(&reader).next(&mut chunk)? } {
+        while let Some(mut sample) = { errands.lock_helping(&reader).next(&mut chunk)? } {
             let added = chunk.for_each(|record| {
                 done.push(SampleFed { sample, fed: worker.add_sequence(record.sequence, sample)? });
                 sample += 1;
                 Ok(())
             });
-            added.inspect_err(|_| lock(&reader).stop())?;
+            added.inspect_err(|_| errands.lock_helping(&reader).stop())?;
         }
         worker.buffers.flush().map(|()| done)
     })?;

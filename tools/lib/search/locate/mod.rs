@@ -17,7 +17,7 @@ use crate::runtime::output::Output;
 use crate::runtime::pipeline::Pipeline;
 use crate::runtime::report::{Outcome, Plan, fields};
 use crate::search::fmindex::{FmBuild, Prepared};
-use crate::seqio::{ChunkOptions, Input, SOURCE_BYTES};
+use crate::seqio::{ChunkOptions, Input, ReadAhead, SOURCE_BYTES};
 use crate::{Error, Result};
 use serde_json::json;
 use source::PatternJobs;
@@ -77,12 +77,6 @@ pub fn parse_pattern(text: &str) -> Result<String> {
     Patterns::default().push(text.as_bytes()).map(|()| text.to_owned())
 }
 
-/// The plans of a run that builds its own index.
-struct BuildingPlans {
-    whole_run: Plan,
-    search: Plan,
-}
-
 impl Locate {
     fn portions(&self) -> Portions {
         if self.options.tolerance.mismatches == 0 { EXACT } else { INEXACT }
@@ -90,6 +84,15 @@ impl Locate {
 
     /// The plan of the search, beside an index that holds `resident` bytes.
     fn search_plan(&self, resident: u64, resources: &Resources) -> Plan {
+        self.threads_plan(resident, resources).holding(self.read_ahead_bytes(resident, resources), 0)
+    }
+
+    fn read_ahead_bytes(&self, resident: u64, resources: &Resources) -> u64 {
+        let plan = self.threads_plan(resident, resources);
+        ReadAhead::planned_bytes(&self.inputs, plan.threads, resources.memory.saturating_sub(plan.peak_bytes) / 4)
+    }
+
+    fn threads_plan(&self, resident: u64, resources: &Resources) -> Plan {
         let Portions { backlog_bytes, pattern_copies, .. } = self.portions();
         let each = worker::bytes(self.options) + backlog_bytes + pattern_copies * PATTERN_BYTES + 2 * MIB;
         resources.streaming_plan(resident + LOOKUP_BYTES + SOURCE_BYTES + WINDOW_BYTES, each)
@@ -99,30 +102,34 @@ impl Locate {
         Plan { mapped_bytes: source.size().unwrap_or(0), ..self.search_plan(0, resources) }
     }
 
-    fn building_plans(&self, prepared: &Prepared, resources: &Resources) -> BuildingPlans {
-        let search = self.search_plan(prepared.recipe.index_bytes(), resources);
-        BuildingPlans { whole_run: prepared.plan.then(search), search }
+    /// The plan of a run that builds its own index.
+    fn building_plan(&self, prepared: &Prepared, resources: &Resources) -> Plan {
+        prepared.plan.then(self.search_plan(prepared.recipe.index_bytes(), resources))
     }
 
     fn search(
         &self,
         index: &FmIndex<impl Backing>,
-        plan: Plan,
+        resident: u64,
         output: &mut Output,
         resources: &Resources,
     ) -> Result<LocateTally> {
         let Portions { chunk_bytes, backlog_bytes, pattern_copies } = self.portions();
+        let plan = self.search_plan(resident, resources);
         // Of the budget that the plan leaves, half goes to longer patterns and half to a larger window.
         let left = resources.memory.saturating_sub(plan.peak_bytes) / 2;
+        let read_ahead = ReadAhead::new(plan.threads, self.read_ahead_bytes(resident, resources));
         let options = ChunkOptions {
             chunk_bytes,
             record_limit: (PATTERN_BYTES + left / pattern_copies / plan.threads as u64) as usize,
             window_limit: WINDOW_BYTES + left,
             progress: resources.progress("locating", Input::total_size(&self.inputs)),
+            read_ahead: read_ahead.clone(),
         };
         let mut jobs = PatternJobs::new(&self.patterns, &self.inputs, options);
         let mut warned = 0;
-        let workers = Pipeline { threads: plan.threads, backlog: backlog_bytes * plan.threads as u64 }.run(
+        let workers = Pipeline { threads: plan.threads, backlog: backlog_bytes * plan.threads as u64 }.run_with(
+            read_ahead.errands(),
             || jobs.next(),
             || Worker::new(index, &self.options),
             |worker, job, emit| worker.work(&job, emit),
@@ -173,7 +180,7 @@ impl Job for Locate {
     fn plan(&self, resources: &Resources) -> Result<Plan> {
         Ok(match &self.subject {
             Subject::Index(source) => self.mapped_plan(source, resources),
-            Subject::Reference(build) => self.building_plans(&build.prepare(resources)?, resources).whole_run,
+            Subject::Reference(build) => self.building_plan(&build.prepare(resources)?, resources),
         })
     }
 
@@ -188,15 +195,16 @@ impl Job for Locate {
                 let plan = resources.admit(self.mapped_plan(source, resources))?;
                 outcome.plan = plan;
                 let index = outcome.stage("open", || file::load(source, &resources.tmp_dir))?;
-                outcome.stage("search", || self.search(&index, plan, &mut output, resources))?
+                outcome.stage("search", || self.search(&index, 0, &mut output, resources))?
             }
             Subject::Reference(build) => {
                 let prepared = outcome.stage("read", || build.prepare(resources))?;
-                let BuildingPlans { whole_run: plan, search } = self.building_plans(&prepared, resources);
+                let plan = self.building_plan(&prepared, resources);
+                let resident = prepared.recipe.index_bytes();
                 let index = outcome.stage("build", || FmIndex::new(prepared.build(plan, resources)?))?;
                 outcome.plan = plan;
                 memory::release_freed();
-                outcome.stage("search", || self.search(&index, search, &mut output, resources))?
+                outcome.stage("search", || self.search(&index, resident, &mut output, resources))?
             }
         };
         output.commit()?;

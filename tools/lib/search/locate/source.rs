@@ -2,7 +2,7 @@
 
 use crate::error::Context;
 use crate::fm::is_iupac;
-use crate::seqio::{Chunk, ChunkOptions, Chunks, Input, SequenceFormat, Text, decompress};
+use crate::seqio::{Chunk, ChunkOptions, Chunks, Input, SequenceFormat, Text, decompress_ahead};
 use crate::{Error, Result};
 use std::io::BufRead;
 
@@ -114,7 +114,12 @@ impl<'a> PatternJobs<'a> {
     }
 
     fn reader(&self, input: &Input) -> Result<OpenInput> {
-        let mut text = decompress(input, self.options.window_limit, self.options.progress.clone())?;
+        let mut text = decompress_ahead(
+            input,
+            self.options.window_limit,
+            self.options.progress.clone(),
+            &self.options.read_ahead,
+        )?;
         let start = text.peek(START_BYTES)?;
         let starts_with_pattern = listed(start).next().is_some_and(|field| field.iter().copied().all(is_iupac));
         // The first word of an EMBL file, or of the banner before GenBank records, may read as a pattern.

@@ -10,7 +10,7 @@ use crate::Error;
 use crate::runtime::Resources;
 use crate::runtime::memory::{KIB, MIB};
 use crate::runtime::report::Plan;
-use crate::seqio::SOURCE_BYTES;
+use crate::seqio::{Input, ReadAhead, SOURCE_BYTES};
 
 /// A job has about this much text: enough to hide the cost of taking it, and little enough to stay in the cache.
 pub const JOB_BYTES: u64 = 256 * KIB;
@@ -53,6 +53,8 @@ pub struct Budget<'a> {
     pairs: u64,
     has_summary: bool,
     pub threads: usize,
+    pub read_ahead: ReadAhead,
+    read_ahead_bytes: u64,
 }
 
 impl<'a> Budget<'a> {
@@ -62,7 +64,15 @@ impl<'a> Budget<'a> {
         let fixed_bytes = index_bytes + SOURCE_BYTES + pairs * PAIR_BYTES;
         let shared_bytes = resources.spare().saturating_sub(fixed_bytes);
         let threads = resources.threads.min((shared_bytes / THREADS_DIVISOR / LEAST_THREAD_BYTES) as usize).max(1);
-        Self { resources, fixed_bytes, shared_bytes, pairs, has_summary: pcr.summary.is_some(), threads }
+        let has_summary = pcr.summary.is_some();
+        let read_ahead = ReadAhead::default();
+        Self { resources, fixed_bytes, shared_bytes, pairs, has_summary, threads, read_ahead, read_ahead_bytes: 0 }
+    }
+
+    /// The same budget, in which up to a quarter of the decoder's share goes to decompressing `inputs` ahead.
+    pub fn reading(self, inputs: &[Input]) -> Self {
+        let read_ahead_bytes = ReadAhead::planned_bytes(inputs, self.threads, self.decoder_bytes() / 4);
+        Self { read_ahead: ReadAhead::new(self.threads, read_ahead_bytes), read_ahead_bytes, ..self }
     }
 
     /// The longest record that every thread can hold at once.
@@ -82,7 +92,7 @@ impl<'a> Budget<'a> {
 
     /// The window of a decoder, or in its place the hits in an index.
     pub fn decoder_bytes(&self) -> u64 {
-        self.shared_bytes / DECODER_DIVISOR
+        self.shared_bytes / DECODER_DIVISOR - self.read_ahead_bytes
     }
 
     /// The memory of each of the two tables.
@@ -102,7 +112,8 @@ impl<'a> Budget<'a> {
         let held_table_bytes: u64 = tables.iter().map(|&bytes| bytes.min(self.table_bytes())).sum();
         let disk_bytes = tables.iter().filter(|&&bytes| bytes > self.table_bytes()).sum();
 
-        let peak_bytes = self.fixed_bytes + threads * LEAST_THREAD_BYTES + record_bytes + held_table_bytes;
+        let peak_bytes =
+            self.fixed_bytes + threads * LEAST_THREAD_BYTES + record_bytes + held_table_bytes + self.read_ahead_bytes;
         let least_shared_bytes =
             (THREADS_DIVISOR * LEAST_THREAD_BYTES).max(size.longest_bytes * RECORD_COPIES * LONG_RECORD_DIVISOR);
         Plan::new(self.threads, peak_bytes, self.fixed_bytes + least_shared_bytes).with_temp_disk(disk_bytes)

@@ -155,7 +155,7 @@ impl Pcr {
         output: &mut Output,
         resources: &'a Resources,
     ) -> Result<Searched<'a>> {
-        let budget = Budget::new(self, 0, resources);
+        let budget = Budget::new(self, 0, resources).reading(inputs);
         if let Err(refusal) = resources.admit(budget.plan(LibrarySize::default())) {
             return Err(streamed::refusal_with_budget(inputs, &budget).unwrap_or(refusal));
         }
@@ -186,7 +186,8 @@ impl Pcr {
             has_summary.then(|| Summary::new(&self.pairs, options, budget.table_bytes(), &resources.tmp_dir));
         let numbering = Numbering::new(budget.table_bytes(), &resources.tmp_dir);
         let mut collector = Collector { output, numbering, summary: summary.as_mut() };
-        let workers = Pipeline { threads: budget.threads, backlog: BACKLOG_BYTES * budget.threads as u64 }.run(
+        let workers = Pipeline { threads: budget.threads, backlog: BACKLOG_BYTES * budget.threads as u64 }.run_with(
+            budget.read_ahead.errands(),
             jobs,
             || Worker::new(Reaction { assays: &assays, options, budget }, has_summary),
             |worker, job, emit| {
@@ -246,7 +247,7 @@ impl Job for Pcr {
     fn plan(&self, resources: &Resources) -> Result<Plan> {
         match &self.library {
             Library::Sequences(inputs) => {
-                let budget = Budget::new(self, 0, resources);
+                let budget = Budget::new(self, 0, resources).reading(inputs);
                 Ok(budget.plan(streamed::measure(inputs, &budget)?))
             }
         }

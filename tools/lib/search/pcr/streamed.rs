@@ -125,6 +125,7 @@ fn chunk_options(budget: &Budget<'_>, progress: Progress) -> ChunkOptions {
         record_limit: budget.long_record_bytes() as usize,
         window_limit: budget.decoder_bytes(),
         progress,
+        read_ahead: budget.read_ahead.clone(),
     }
 }
 

@@ -11,7 +11,7 @@ use crate::runtime::Resources;
 use crate::runtime::memory::MIB;
 use crate::runtime::progress::Progress;
 use crate::runtime::report::Plan;
-use crate::seqio::ChunkOptions;
+use crate::seqio::{ChunkOptions, ReadAhead};
 
 /// Large chunks let the scanner group many lookups.
 pub const CHUNK_BYTES: usize = 4 << 20;
@@ -44,6 +44,7 @@ pub struct Budget {
     chunk_bytes: usize,
     record_limit_bytes: u64,
     window_limit_bytes: u64,
+    read_ahead_bytes: u64,
 }
 
 impl Budget {
@@ -60,7 +61,10 @@ impl Budget {
         let threads = resources.less(spare_bytes / 2).streaming_plan(0, bytes_per_thread).threads;
         let least_bytes = 2 * thread_bytes(query, LEAST_CHUNK_BYTES);
         let name_bytes = query.index.name_bytes();
-        let plan = Plan::new(threads, threads as u64 * bytes_per_thread, least_bytes).holding(name_bytes, name_bytes);
+        let left_by_threads = (spare_bytes / 2).saturating_sub(threads as u64 * bytes_per_thread);
+        let read_ahead_bytes = ReadAhead::planned_bytes(&query.inputs, threads, left_by_threads);
+        let peak_bytes = threads as u64 * bytes_per_thread + read_ahead_bytes;
+        let plan = Plan::new(threads, peak_bytes, least_bytes).holding(name_bytes, name_bytes);
 
         let files = query.pairing.files() as u64;
         let long_record_copies = RECORD_COPIES + u64::from(query.filter.is_on()) + stored_copies(query);
@@ -71,6 +75,7 @@ impl Budget {
             chunk_bytes,
             record_limit_bytes: spare_bytes * 3 / 8 / long_record_copies / files,
             window_limit_bytes: spare_bytes / 8 / files,
+            read_ahead_bytes,
         }
     }
 
@@ -81,6 +86,7 @@ impl Budget {
             record_limit: self.record_limit_bytes as usize,
             window_limit: self.window_limit_bytes,
             progress,
+            read_ahead: ReadAhead::new(self.plan.threads, self.read_ahead_bytes),
         }
     }
 

@@ -93,9 +93,11 @@ impl Query {
             self.index.use_huge_pages();
         }
         let options = budget.chunk_options(resources.progress("query", input_bytes));
+        let errands = options.read_ahead.errands().clone();
         let mut source = ReadSource::new(self, options, &bam_header);
         let room = Room::new(budget.long_chunk_bytes());
-        let workers = Pipeline { threads: plan.threads, backlog: budget.backlog_bytes() }.run(
+        let workers = Pipeline { threads: plan.threads, backlog: budget.backlog_bytes() }.run_with(
+            &errands,
             || room.lend(|chunks| source.next(chunks, budget.most_records)),
             || QueryWorker::new(self, &rows, spread),
             |worker, loan, emit| {

@@ -22,7 +22,7 @@ use crate::runtime::memory::MIB;
 use crate::runtime::output::Output;
 use crate::runtime::pipeline::Pipeline;
 use crate::runtime::report::{Outcome, Plan, fields};
-use crate::seqio::{ChunkOptions, Input};
+use crate::seqio::{ChunkOptions, Input, ReadAhead};
 use crate::{Error, Result};
 use copies::CopySpectrum;
 use quality::Judge;
@@ -79,15 +79,29 @@ impl Qv {
         RECORD_COPIES * self.inputs.iter().filter_map(Input::size).max().unwrap_or(0)
     }
 
-    fn stretches(&self, plan: Plan, resources: &Resources) -> Stretches<'_> {
-        let reading_bytes = resources.spare() - self.counter_bytes() - plan.threads as u64 * THREAD_BYTES;
+    /// What `threads` leave for reading.
+    fn reading_bytes(&self, threads: usize, resources: &Resources) -> u64 {
+        resources.spare().saturating_sub(self.counter_bytes() + threads as u64 * THREAD_BYTES)
+    }
+
+    /// This comes out of the decoder's quarter of what is left for reading.
+    fn read_ahead_bytes(&self, threads: usize, resources: &Resources) -> u64 {
+        ReadAhead::planned_bytes(&self.inputs, threads, self.reading_bytes(threads, resources) / 16)
+    }
+
+    /// The assembly, and the errands with which it is decompressed.
+    fn stretches(&self, plan: Plan, resources: &Resources) -> (Stretches<'_>, ReadAhead) {
+        let reading_bytes = self.reading_bytes(plan.threads, resources);
+        let read_ahead_bytes = self.read_ahead_bytes(plan.threads, resources);
+        let read_ahead = ReadAhead::new(plan.threads, read_ahead_bytes);
         let options = ChunkOptions {
             chunk_bytes: STRETCH_BASES,
             record_limit: (reading_bytes * 3 / 4 / RECORD_COPIES) as usize,
-            window_limit: reading_bytes / 4,
+            window_limit: reading_bytes / 4 - read_ahead_bytes,
             progress: resources.progress("qv", Input::total_size(&self.inputs)),
+            read_ahead: read_ahead.clone(),
         };
-        Stretches::new(&self.inputs, self.index.params.scheme.k() as usize, options)
+        (Stretches::new(&self.inputs, self.index.params.scheme.k() as usize, options), read_ahead)
     }
 }
 
@@ -106,7 +120,8 @@ impl Job for Qv {
         let left_bytes = resources.spare().saturating_sub(self.counter_bytes());
         let threads = resources.threads.min((left_bytes / 2 / THREAD_BYTES) as usize).max(1);
         let working_bytes = self.counter_bytes() + threads as u64 * THREAD_BYTES;
-        let reading_bytes = self.record_bytes().min(resources.spare().saturating_sub(working_bytes));
+        let wanted_bytes = self.record_bytes() + self.read_ahead_bytes(threads, resources);
+        let reading_bytes = wanted_bytes.min(self.reading_bytes(threads, resources));
         let least_bytes = self.counter_bytes() + THREAD_BYTES + LEAST_READING_BYTES;
         let plan = Plan::new(threads, working_bytes + reading_bytes, least_bytes);
         Ok(Plan { mapped_bytes: self.index.bytes(), ..plan })
@@ -125,10 +140,11 @@ impl Job for Qv {
         let params = &self.index.params;
         let judge = Judge::new(params, self.min_count);
         let copies = Ledger::new(&self.index);
-        let mut stretches = self.stretches(plan, resources);
+        let (mut stretches, read_ahead) = self.stretches(plan, resources);
         writeln!(table, "{TABLE_HEADER}")?;
         let mut walk = Walk::new(judge, &mut table, bed.as_mut());
-        Pipeline { threads: plan.threads, backlog: (plan.threads * STRETCH_BASES) as u64 }.run(
+        Pipeline { threads: plan.threads, backlog: (plan.threads * STRETCH_BASES) as u64 }.run_with(
+            read_ahead.errands(),
             || stretches.next(),
             || (Scanner::new(&self.index), Vec::new()),
             |(scanner, counts), stretch, emit| emit(stretch.look_up(scanner, counts, &copies)?),

@@ -1,5 +1,6 @@
 //! Counts the k-mers of the references in the reads, which are sequences or an index. Both give the same counts.
 
+use super::WINDOW_BYTES;
 use super::misses::{KmerSample, ReadTotals};
 use super::shards::ShardState;
 use crate::error::Context;
@@ -14,7 +15,7 @@ use crate::kmer::superkmer::{Probe, Scheme};
 use crate::kmer::word::{Word, with_word};
 use crate::runtime::{Resources, on_threads};
 use crate::search::ledger::Ledger;
-use crate::seqio::{Input, Page, PageOptions, Pages};
+use crate::seqio::{Input, Page, PageOptions, Pages, ReadAhead};
 use crate::{Error, Result};
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -105,8 +106,13 @@ impl ScreenedReads {
         let k = references.params.scheme.k();
         let parts = match self {
             Self::Sequences(inputs) => {
+                // An input that is not open needs no window, and the plan has one for each thread.
+                let max_open = threads.min(inputs.len());
+                let read_ahead_bytes =
+                    ReadAhead::planned_bytes(inputs, threads, (threads - max_open) as u64 * WINDOW_BYTES);
                 let options = PageOptions {
-                    max_open: threads,
+                    max_open,
+                    read_ahead: ReadAhead::new(threads, read_ahead_bytes),
                     window_limit: window_bytes,
                     progress: resources.progress("screen", Input::total_size(inputs)),
                     ..PageOptions::new(k as usize)
