@@ -175,6 +175,21 @@ impl<'a> Shard<'a> {
         }
     }
 
+    /// Cuts all k-mers into runs with one row. Calls `each` with the row's id, as [`Shard::runs`] has it, and with the
+    /// numbers of the k-mers.
+    #[inline(always)]
+    pub fn for_each_run(&self, mut each: impl FnMut(u64, std::ops::Range<u32>)) {
+        match &self.values {
+            Values::Many(Rows::Ranged(rows)) => rows.for_each_run(self.kmers, each),
+            _ => self.runs(
+                0,
+                self.kmers,
+                #[inline(always)]
+                |id, first, kmers| each(id, first..first + kmers),
+            ),
+        }
+    }
+
     /// The row that an id from [`Shard::runs`] stands for: its samples in order, each with its count.
     pub fn row(&self, id: u64) -> Vec<SampleCount> {
         match &self.values {
@@ -204,7 +219,7 @@ impl<'a> Shard<'a> {
     /// The id of each distinct row, with the number of k-mers that have it. With `id_of`, ids can be made one.
     pub fn kmers_by_id(&self, id_of: impl Fn(u64) -> u64) -> foldhash::HashMap<u64, u32> {
         let mut kmers_by_id = foldhash::HashMap::default();
-        self.runs(0, self.kmers, |id, _, kmers| *kmers_by_id.entry(id_of(id)).or_default() += kmers);
+        self.for_each_run(|id, numbers| *kmers_by_id.entry(id_of(id)).or_default() += numbers.end - numbers.start);
         kmers_by_id
     }
 }

@@ -176,6 +176,31 @@ impl<'a> RangedRows<'a> {
         RowRun { id: u64::from(list.id) << 32 | u64::from(set.id), kmers: set.kmers.min(list.kmers) }
     }
 
+    /// Calls `each` with the id and the numbers of every run of a shard with this many k-mers, in order.
+    #[inline(always)]
+    pub fn for_each_run(&self, kmers: u32, mut each: impl FnMut(u64, Range<u32>)) {
+        let mut sets = self.set_ids.walk();
+        let mut lists = self.counts.as_ref().map(|(list_ids, _)| list_ids.walk());
+        let mut start = 0;
+        while start < kmers {
+            let list_id = lists.as_ref().map_or(0, |lists| lists.id);
+            let end = sets.end.min(lists.as_ref().map_or(kmers, |lists| lists.end.min(kmers)));
+            each(u64::from(list_id) << 32 | u64::from(sets.id), start..end);
+            start = end;
+            if sets.end == end {
+                sets.advance();
+            }
+            if let Some(lists) = lists.as_mut().filter(|lists| lists.end == end) {
+                lists.advance();
+            }
+        }
+    }
+
+    /// The distinct sets.
+    pub fn set_count(&self) -> u32 {
+        self.set_ids.ids
+    }
+
     /// Calls `each` with ranges of places that add up to a row's set.
     #[inline(always)]
     pub fn changes(&self, id: u64, mut each: impl FnMut(Change)) {

@@ -23,7 +23,34 @@ pub struct Rank {
     pub clear_for: u32,
 }
 
+/// Goes through the ones.
+pub struct Ones<'a> {
+    /// The groups after the one in hand.
+    groups: &'a [[u8; GROUP_BYTES]],
+    /// The ones that are left in the group in hand, and where it starts.
+    bits: u128,
+    first_place: u32,
+}
+
+impl Iterator for Ones<'_> {
+    type Item = u32;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<u32> {
+        while self.bits == 0 {
+            self.bits = u128::from_le_bytes(*self.groups.split_off_first()?) & !(!0 << GROUP_BITS);
+            self.first_place = self.first_place.wrapping_add(GROUP_BITS);
+        }
+        let place = self.first_place.wrapping_add(self.bits.trailing_zeros());
+        self.bits &= self.bits - 1;
+        Some(place)
+    }
+}
+
 impl<'a> RankedBits<'a> {
+    /// No bits at all.
+    pub const EMPTY: Self = Self(&[]);
+
     /// Stores `len` bits, with ones at the places given.
     pub fn encode(ones: impl IntoIterator<Item = u32>, len: usize) -> Vec<u8> {
         let mut groups = vec![0u128; len.div_ceil(GROUP_BITS as usize)];
@@ -48,6 +75,12 @@ impl<'a> RankedBits<'a> {
     #[inline(always)]
     pub fn prefetch(&self, place: u32) {
         prefetch(self.0, (place / GROUP_BITS) as usize * GROUP_BYTES);
+    }
+
+    /// The places of the ones, in order.
+    #[inline(always)]
+    pub fn ones(self) -> Ones<'a> {
+        Ones { groups: self.0.as_chunks().0, bits: 0, first_place: GROUP_BITS.wrapping_neg() }
     }
 
     /// A place past the end reads as a zero with no ones before it.

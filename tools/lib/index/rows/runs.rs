@@ -3,7 +3,7 @@
 //! Ids are given out in the order in which they first appear. A run that brings a new id therefore needs only a flag:
 //! its id is the number of such runs before it. The other runs have their ids in an array.
 
-use super::ranked::RankedBits;
+use super::ranked::{Ones, RankedBits};
 use crate::index::parts;
 use crate::kmer::bits::Packed;
 
@@ -21,6 +21,8 @@ enum Starts<'a> {
 /// The stored ids.
 pub struct RunIds<'a> {
     runs: u32,
+    /// The distinct ids.
+    pub ids: u32,
     starts: Starts<'a>,
     /// A bit for each run, set if its id is new.
     new: RankedBits<'a>,
@@ -42,6 +44,33 @@ pub struct RowRun {
     pub id: u64,
     /// At least 1. The next k-mers may have the same row too.
     pub kmers: u32,
+}
+
+/// Goes through the runs in order, which needs no search for each.
+pub struct RunWalk<'r, 'a> {
+    stored: &'r RunIds<'a>,
+    /// The marks of the later runs, unless the starts are listed.
+    marks: Ones<'a>,
+    run: u32,
+    /// The id of the run in hand.
+    pub id: u32,
+    /// The k-mer after its last. The last run has no end.
+    pub end: u32,
+}
+
+impl RunWalk<'_, '_> {
+    /// Moves on to the next run.
+    #[inline(always)]
+    pub fn advance(&mut self) {
+        self.id = self.stored.id_of(self.run);
+        self.run += 1;
+        let next_start = match &self.stored.starts {
+            Starts::Marked(_) => self.marks.next(),
+            Starts::Listed(starts) => (self.run < self.stored.runs).then(|| starts.get_short(self.run as usize) as u32),
+        };
+        // Even in a damaged list, each run has a k-mer.
+        self.end = next_start.unwrap_or(u32::MAX).max(self.end.saturating_add(1));
+    }
 }
 
 /// Collects the runs of a shard.
@@ -101,7 +130,7 @@ impl<'a> RunIds<'a> {
             Starts::Marked(RankedBits::parse(starts.bytes(), kmers)?)
         };
         let new = RankedBits::parse(new.bytes(), runs)?;
-        Some(Self { runs: runs as u32, starts, new, repeated: Packed::parse(repeated, runs - ids)? })
+        Some(Self { runs: runs as u32, ids: ids as u32, starts, new, repeated: Packed::parse(repeated, runs - ids)? })
     }
 
     /// Asks for the memory that [`RunIds::run`] reads first.
@@ -122,6 +151,16 @@ impl<'a> RunIds<'a> {
             }
             Starts::Listed(starts) => self.search(starts, number),
         }
+    }
+
+    /// A walk that stands at the first run.
+    #[inline(always)]
+    pub fn walk(&self) -> RunWalk<'_, 'a> {
+        let mut marks = if let Starts::Marked(marks) = self.starts { marks } else { RankedBits::EMPTY }.ones();
+        marks.next();
+        let mut walk = RunWalk { stored: self, marks, run: 0, id: 0, end: 0 };
+        walk.advance();
+        walk
     }
 
     /// Finds a run by bisecting the list of starts.
@@ -163,6 +202,13 @@ fn every_kmer_gets_its_id_back_from_short_runs_and_from_long_ones() {
         }
         let payload = builder.finish();
         let stored = RunIds::parse(&payload, ids.len() as u64).unwrap();
+        let mut walk = stored.walk();
+        for (number, &id) in (0..).zip(&ids) {
+            if number == walk.end {
+                walk.advance();
+            }
+            assert_eq!(walk.id, id);
+        }
         for number in (0..ids.len()).step_by(longest_run.div_ceil(20) as usize) {
             let run = stored.run(number as u32);
             assert!(run.kmers > 0 && ids[number..].iter().take(run.kmers as usize).all(|&id| id == run.id));
