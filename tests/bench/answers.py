@@ -139,9 +139,24 @@ def skims_of_seed(bench: Bench, seed: int) -> None:
     bench.at_most("their sizes and coverages from 1× up, worst error", max(errors), "%", 10)
 
 
+def skims_with_organelles(bench: Bench) -> None:
+    rng = random.Random(SEEDS[0])
+    ancestor = Genome.read(bench.folder / E_COLI)
+    plastid = Genome(bytes(rng.choices(BASES, k=150_000)))
+    nuclei = [ancestor.mutated(0.01, rng) for _ in "ab"]
+    for name, nucleus, plastid_depth in zip("ab", nuclei, [100, 50], strict=True):
+        nucleus.sequence(bench, "nucleus", 1, rng)
+        plastid.mutated(0.001, rng).sequence(bench, "plastid", plastid_depth, rng)
+        bench.sh(f"cat nucleus.fq plastid.fq > {name}.fq")
+    found = table_of(bench.sh("obi-build a.fq b.fq --sample-per file | obi-distance -i - --metric skim"))["a", "b"]
+    job = "two skims at 1× with plastids of 150 kbp at 100× and 50×, error in distance"
+    bench.at_most(job, percent_off(found, nuclei[0].distance(nuclei[1])), "%", 10)
+
+
 def skims(bench: Bench) -> None:
     for seed in SEEDS:
         skims_of_seed(bench, seed)
+    skims_with_organelles(bench)
 
 
 def profiles(bench: Bench) -> None:
@@ -164,6 +179,12 @@ def profiles(bench: Bench) -> None:
         size_error = percent_off(estimate["genome_size"], len(first.bases) + added_bases)
         bench.at_most(f"{case}, error in size", size_error, "%", 2)
         bench.at_most("its error in heterozygosity", percent_off(estimate["heterozygosity"], 0.01), "%", 10)
+
+    for depth in (1, 2):
+        first.sequence(bench, "first", depth / 2, rng)
+        second.sequence(bench, "second", depth / 2, rng)
+        size = json.loads(bench.sh("obi-estimate first.fq second.fq"))["genome_size"]
+        bench.at_most(f"the diploid at {depth}×, error in size", percent_off(size, len(first.bases)), "%", 10)
 
     repetitive = Genome.read(bench.folder / "data/pfal.fa")
     repetitive.sequence(bench, "repetitive", 1, rng)

@@ -77,6 +77,22 @@ fn a_skim_gives_its_coverage_and_size_also_behind_an_organelle() {
 }
 
 #[test]
+fn the_size_of_a_skim_allows_for_heterozygosity_and_so_does_its_error() {
+    let mut rng = Rng::with_seed(5);
+    let first = genome(&mut rng, 4_000_000);
+    let second = mutated(&mut rng, &first, 0.01);
+    for (depth, tolerance) in [(1.0, 0.12), (2.0, 0.06)] {
+        let all = [&first, &second].map(|haplotype| reads(&mut rng, haplotype, depth / 2.0, 0.002)).concat().concat();
+        let (found, _) = estimate(&all, "");
+        assert_near(&found, "genome_size", 4e6, tolerance);
+        assert_near(&found, "genome_size", 4e6, 2.0 * found["genome_size_error"].as_f64().unwrap() / 4e6);
+        assert_eq!(found.get("ploidy"), None);
+        // At 1× the heterozygosity would be little more than the usual one that the fit starts from.
+        assert!(depth > 1.0 || estimate(&all, "--ploidy 2").0.get("heterozygosity").is_none());
+    }
+}
+
+#[test]
 fn duplicated_skims_and_mixtures_are_not_trusted() {
     let mut rng = Rng::with_seed(4);
     let large = genome(&mut rng, 2_000_000);

@@ -63,13 +63,38 @@ fn skims_deep_reads_and_assemblies_give_the_true_distance_by_every_route() {
 }
 
 #[test]
+fn organelles_are_taken_out_of_the_distance_by_every_route() {
+    let dir = Dir::new();
+    let mut rng = Rng::with_seed(3);
+    let [nucleus, organelle] = [1_000_000, 60_000].map(|bases| genome(&mut rng, bases));
+    let relative = mutated(&mut rng, &nucleus, 0.04);
+    dir.write(
+        "a.fa",
+        [reads(&mut rng, &nucleus, 1.5, 0.002), reads(&mut rng, &organelle, 60.0, 0.002)].concat().concat(),
+    );
+    // An organelle may change more slowly than its nucleus, as in plants, or faster, as in animals.
+    for rate in [0.0, 0.01, 0.1] {
+        let other = mutated(&mut rng, &organelle, rate);
+        dir.write(
+            "b.fa",
+            [reads(&mut rng, &relative, 1.5, 0.002), reads(&mut rng, &other, 40.0, 0.002)].concat().concat(),
+        );
+        dir.run("obi-build a.fa b.fa --sample-per file -p 2 -o all.obi; obi-distance -i all.obi --partial -o all.dst");
+        let (table, messages) = distances(&dir, "-i all.obi --metric skim");
+        assert!((cell(&table, 0, 1) / distance(&nucleus, &relative) - 1.0).abs() < 0.05, "{rate}: {table}");
+        assert_eq!(messages, "");
+        assert_eq!(distances(&dir, "--combine all.dst --metric skim").0, table);
+    }
+}
+
+#[test]
 fn duplicates_organelles_contamination_and_noise_are_warned_of() {
     let dir = Dir::new();
     let mut rng = Rng::with_seed(2);
     let [nucleus, organelle, stranger] = [500_000, 16_000, 500_000].map(|bases| genome(&mut rng, bases));
     let relative = mutated(&mut rng, &nucleus, 0.05);
     let with_organelle = |rng: &mut Rng, genome: &[u8]| {
-        [reads(rng, genome, 1.0, 0.002), reads(rng, &organelle, 100.0, 0.002)].concat().concat()
+        [reads(rng, genome, 1.0, 0.002), reads(rng, &organelle, 300.0, 0.002)].concat().concat()
     };
     let cases = [
         (with_duplicates(&reads(&mut rng, &nucleus, 3.0, 0.002)), fasta(&relative), "duplicate"),

@@ -18,7 +18,7 @@ pub enum Metric {
     BrayCurtis,
 }
 
-/// The k-mers of two samples, or for a metric that uses counts their occurrences.
+/// The k-mers of two samples, or for Bray-Curtis their occurrences.
 #[derive(Clone, Copy)]
 pub struct Amounts {
     pub in_both: f64,
@@ -29,7 +29,7 @@ pub struct Amounts {
 impl Metric {
     /// Whether its sums need the counts, and not only which samples have a k-mer.
     pub(crate) fn uses_counts(self) -> bool {
-        self == Self::BrayCurtis
+        matches!(self, Self::BrayCurtis | Self::Skim)
     }
 
     /// Whether the distance from A to B is always that from B to A.
@@ -57,7 +57,7 @@ impl Metric {
 impl Sums {
     /// What two samples have in common, or one has, as `metric` counts it.
     pub fn amount(&self, metric: Metric, a: u32, b: u32) -> f64 {
-        let surplus = if metric.uses_counts() { self.get(Sum::Surplus, a, b) } else { 0 };
+        let surplus = if metric == Metric::BrayCurtis { self.get(Sum::Surplus, a, b) } else { 0 };
         self.get(Sum::Kmers, a, b).saturating_add(surplus) as f64
     }
 

@@ -106,7 +106,7 @@ impl Distance {
     fn check_origin(&self) -> Result<()> {
         let DistanceOptions { metric, bootstrap, .. } = self.options;
         let lacks_counts = !self.origin.params().layout.counts;
-        if metric.uses_counts() && lacks_counts {
+        if metric == Metric::BrayCurtis && lacks_counts {
             return Err(Error::failure(
                 "bray-curtis needs counts, and this index has none; make it without --no-counts, or use jaccard",
             ));

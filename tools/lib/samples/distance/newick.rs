@@ -6,7 +6,7 @@
 
 use super::metric::{Amounts, Metric};
 use super::ranges::RANGES;
-use super::skims::Mentions;
+use super::skims::{Mentions, Skims};
 use super::sums::{OpenSums, Sums};
 use super::table::Distances;
 use crate::Result;
@@ -73,16 +73,41 @@ impl RangeAmounts {
     }
 }
 
+/// What the skims' profiles make of each pair, which is the same in every replicate.
+struct Corrections {
+    /// The factor by which they change the share of identical bases.
+    factors: Triangle,
+    /// The distance from all k-mers.
+    distances: Triangle,
+    /// How many times as far from that the nucleus alone would stray.
+    noise_factors: Triangle,
+}
+
+impl Corrections {
+    /// The skim distance of a pair in a replicate, from the distance that two assemblies would have.
+    fn apply(&self, uncorrected: f64, a: usize, b: usize) -> f64 {
+        let usual = self.distances.get(a, b);
+        let deviation = 1.0 - (1.0 - uncorrected) * self.factors.get(a, b) - usual;
+        (usual + deviation * self.noise_factors.get(a, b)).clamp(0.0, 1.0)
+    }
+}
+
 /// For each of `splits`, how many replicates have it.
 fn support(splits: &[Split], distances: Distances<'_>, ranges: &[RangeAmounts], plan: TreePlan) -> Result<Vec<u32>> {
     let Distances { sums, metric, k, .. } = distances;
     let samples = distances.names.len();
-    // What the profiles make of the share of identical bases. It is the same in every replicate.
     let correction = |a: usize, b: usize| {
         let uncorrected = 1.0 - sums.distance(metric, a as u32, b as u32, k);
         if uncorrected > 0.0 { (1.0 - distances.plain(a as u32, b as u32)) / uncorrected } else { 1.0 }
     };
-    let corrections = distances.skims.map(|_| Triangle::from_fn(samples, correction));
+    // Without the matches of organelles a distance rests on fewer k-mers, and varies more than all of them do.
+    let noise_factor =
+        |skims: &Skims, a: usize, b: usize| skims.between(sums, a as u32, b as u32).nuclear_share.sqrt().recip();
+    let corrections = distances.skims.map(|skims| Corrections {
+        factors: Triangle::from_fn(samples, correction),
+        distances: Triangle::from_fn(samples, |a, b| distances.plain(a as u32, b as u32)),
+        noise_factors: Triangle::from_fn(samples, |a, b| noise_factor(skims, a, b)),
+    });
     let next_replicate = AtomicU32::new(0);
     let found: Vec<_> = splits.iter().map(|_| AtomicU32::new(0)).collect();
     on_threads(plan.threads, || {
@@ -91,8 +116,8 @@ fn support(splits: &[Split], distances: Distances<'_>, ranges: &[RangeAmounts], 
             let RangeAmounts { own, pairs } = RangeAmounts::drawn(ranges, replicate);
             let distance = |a: usize, b: usize| {
                 let distance = metric.of(Amounts { in_both: pairs.get(a, b), in_a: own[a], in_b: own[b] }, k);
-                let corrected = |corrections: &Triangle| (1.0 - (1.0 - distance) * corrections.get(a, b)).max(0.0);
-                distances.finished(corrections.as_ref().map_or(distance, corrected))
+                distances
+                    .finished(corrections.as_ref().map_or(distance, |corrections| corrections.apply(distance, a, b)))
             };
             let triangle = Triangle::from_fn(samples, distance);
             drop(pairs);

@@ -5,7 +5,7 @@ use super::sums::{Sum, Sums};
 use crate::runtime::Resources;
 use crate::runtime::pipeline::Pipeline;
 use crate::stats::profile::{Survey, Verdict};
-use crate::stats::skim::{Skim, SkimDistance};
+use crate::stats::skim::{Shared, Skim, SkimDistance};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -21,7 +21,8 @@ const NAMED: usize = 3;
 
 const NOISE: &str = "chance alone may change the distance by over a tenth, as the samples are too alike or too far apart \
     for their coverage";
-const ORGANELLE: &str = "an organelle at high depth may change the distance by over a tenth; remove its reads";
+const ORGANELLE: &str = "an organelle at high depth cannot be allowed for well enough, and may change the distance by \
+    over a tenth; remove its reads";
 const SIZES: &str = "the genomes seem to differ much in size, which adds to the distance; a sample may be contaminated, \
     have duplicated reads, or be reads that were taken for an assembly";
 
@@ -96,7 +97,7 @@ impl PairDoubts {
 
 impl Skims {
     /// The memory that a sample's profile takes.
-    pub const SAMPLE_BYTES: u64 = 2 << 10;
+    pub const SAMPLE_BYTES: u64 = 4 << 10;
 
     /// Marks the samples that the user has named as assemblies.
     pub fn named_assemblies(names: &[String], lists: &[String]) -> Result<Vec<bool>> {
@@ -132,7 +133,8 @@ impl Skims {
     /// The distance between two samples, which is the same both ways to the last bit.
     pub fn between(&self, sums: &Sums, a: u32, b: u32) -> SkimDistance {
         let [first, second] = [a.min(b), a.max(b)].map(|sample| &self.samples[sample as usize].skim);
-        first.distance(second, sums.get(Sum::Kmers, a, b), self.k)
+        let shared = Shared { kmers: sums.get(Sum::Kmers, a, b), surplus: sums.get(Sum::Surplus, a, b) };
+        first.distance(second, shared, self.k)
     }
 
     /// Says which samples were taken for assemblies without being named so, and which profiles are in doubt.
@@ -161,9 +163,9 @@ impl Skims {
     pub fn judge_pairs(&self, sums: &Sums, names: &[String], max_distance: f64, doubts: &mut PairDoubts) {
         for a in sums.band.clone() {
             for b in sums.row(Sum::Kmers, a).others() {
-                let SkimDistance { distance, standard_error, organelle_error } = self.between(sums, a, b);
+                let SkimDistance { distance, standard_error, organelle_error, .. } = self.between(sums, a, b);
                 let [first, second] = [a, b].map(|sample| &self.samples[sample as usize]);
-                let log_size_ratio = libm::log(first.skim.kmers / second.skim.kmers).abs();
+                let log_size_ratio = libm::log(first.skim.kmers() / second.skim.kmers()).abs();
                 let usual_log_ratio =
                     libm::log(USUAL_SIZE_FACTOR) + SIZE_STANDARD_ERRORS * first.size_error.hypot(second.size_error);
                 // The k-mers that only the larger genome has count as differences.

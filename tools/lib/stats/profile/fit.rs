@@ -85,6 +85,8 @@ pub struct Variant {
     pub ploidy: Ploidy,
     /// Whether counts may vary more than random reading explains.
     pub is_dispersed: bool,
+    /// The share of bases in which a diploid's haplotypes differ, if it is not left to the fit.
+    pub heterozygosity: Option<f64>,
 }
 
 /// A variant at its best.
@@ -146,6 +148,11 @@ impl Rows {
         self.mixture(fit.variant.ploidy, &fit.copies, parameters)
     }
 
+    fn heterozygous_odds(&self, variant: Variant) -> Prior {
+        let odds = |heterozygosity: f64| pow(1.0 - heterozygosity, -f64::from(self.k)) - 1.0;
+        variant.heterozygosity.map_or(Prior::HETEROZYGOUS_ODDS, |share| Prior { usual: odds(share), spread: 0.01 })
+    }
+
     fn residuals(&self, variant: Variant, copies: &[f64], parameters: &[f64]) -> Vec<f64> {
         let Expected { genome, errors, .. } = self.expected(&self.mixture(variant.ploidy, copies, parameters));
         // Square roots have the same variance in full rows and in empty ones.
@@ -159,7 +166,7 @@ impl Rows {
             Prior::ERROR_RATE.residual(parameters[ERROR_RATE]),
             dispersion.residual(parameters[DISPERSION]),
             dispersion.residual(parameters[ERROR_DISPERSION]),
-            Prior::HETEROZYGOUS_ODDS.residual(parameters[HETEROZYGOUS_ODDS]),
+            self.heterozygous_odds(variant).residual(parameters[HETEROZYGOUS_ODDS]),
             Prior::TWO_COPIES.residual(parameters[REPEATS]),
         ]);
         for (copies, densities) in copies.windows(2).zip(parameters[REPEATS..].windows(2)) {
@@ -182,7 +189,7 @@ impl Rows {
         // A peak that starts too narrow may not reach the real one.
         start[DISPERSION] = log(dispersion.usual * (1.0 + coverage / 10.0));
         start[ERROR_DISPERSION] = log(dispersion.usual);
-        start[HETEROZYGOUS_ODDS] = log(Prior::HETEROZYGOUS_ODDS.usual);
+        start[HETEROZYGOUS_ODDS] = log(self.heterozygous_odds(variant).usual);
         start.extend(copies.iter().map(|copies| log(Prior::TWO_COPIES.usual * pow(copies / 2.0, REPEAT_POWER))));
 
         let genome = self.expected(&self.mixture(variant.ploidy, &copies, &start)).genome;
@@ -205,6 +212,13 @@ impl Rows {
         Some(1.0 - pow(1.0 - share, 1.0 / f64::from(self.k)))
     }
 
+    /// Whether a diploid with this heterozygosity explains the rows about as well as `fit`, or better.
+    pub fn allows_diploid(&self, fit: &Fit, heterozygosity: f64) -> bool {
+        let variant = Variant { ploidy: Ploidy::Diploid, heterozygosity: Some(heterozygosity), ..fit.variant };
+        let rival = self.fit(variant, exp(fit.minimum.parameters[COVERAGE]));
+        rival.minimum.cost - fit.minimum.cost < LEAST_GAIN * self.excess_variance(fit)
+    }
+
     /// The simplest variant that no other beats clearly. Without a peak, a dispersion must prove itself too.
     pub fn best_fit(&self, rough_coverage: f64, has_peak: bool, ploidy: Option<Ploidy>) -> Fit {
         let ploidies = match ploidy {
@@ -217,7 +231,7 @@ impl Rows {
             // The tallest peak of a diploid may be the heterozygous one, and that of a haploid its two-copy repeats.
             let other_coverage = rough_coverage * if candidate == Ploidy::Diploid { 2.0 } else { 0.5 };
             for is_dispersed in [true, false].into_iter().take(if has_peak { 1 } else { 2 }) {
-                let variant = Variant { ploidy: candidate, is_dispersed };
+                let variant = Variant { ploidy: candidate, is_dispersed, heterozygosity: None };
                 fits.extend([rough_coverage, other_coverage].map(|coverage| self.fit(variant, coverage)));
             }
         }

@@ -13,8 +13,9 @@ mod tests;
 use super::spectrum::Spectrum;
 use super::valley::Valley;
 use doubts::Signs;
-use fit::Rows;
-use libm::{log, pow};
+use fit::{Fit, Rows};
+use libm::{expm1, log, pow};
+use mixture::Mixture;
 pub use mixture::{Expected, Ploidy, Stratum, misreading_odds, neighbours};
 
 /// The k to assume for a spectrum that does not state it. The coverage and the size hardly depend on it.
@@ -29,6 +30,11 @@ const LEAST_COVERAGE_FOR_PLOIDY: f64 = 10.0;
 const HIDDEN_GENOME_FACTOR: f64 = 10.0;
 /// A size with a greater standard error, as a share of it, tells nothing.
 const MOST_TELLING_SIZE_ERROR: f64 = 0.25;
+/// A skim may be of a diploid unless its rows rule out this heterozygosity, which is usual in wild animals and plants.
+const USUAL_HETEROZYGOSITY: f64 = 0.01;
+/// A heterozygosity is given only if its standard error is under this share of it, or under this much.
+const MOST_HETEROZYGOSITY_ERROR: f64 = 0.3;
+const NEGLIGIBLE_HETEROZYGOSITY: f64 = 0.001;
 
 /// A spectrum, with what is known beyond its rows.
 #[derive(Clone, Copy)]
@@ -54,7 +60,7 @@ pub struct Profile {
     pub size_error: f64,
     /// `None` if the coverage is too low to tell.
     pub ploidy: Option<Ploidy>,
-    /// The share of bases in which the haplotypes differ, if the ploidy is known.
+    /// The share of bases in which the haplotypes differ, if the ploidy is known and the rows fix it.
     pub heterozygosity: Option<f64>,
     /// The share of bases that were misread. `None` if the rarest k-mers were dropped.
     pub error_rate: Option<f64>,
@@ -77,8 +83,9 @@ pub struct Profile {
 /// What decides whether a sample has a k-mer of its genome, or a misread one.
 #[derive(Clone, Debug)]
 pub struct Reading {
-    /// All distinct k-mers of the genome and its organelles, the deepest first.
-    pub strata: Vec<Stratum>,
+    /// The distinct k-mers of the genome without its organelles, and those of the organelles.
+    pub nucleus: Vec<Stratum>,
+    pub organelles: Vec<Stratum>,
     /// K-mers with lower counts were dropped.
     pub least_count: usize,
     pub dispersion: f64,
@@ -121,7 +128,10 @@ impl Verdict {
             Self::Reads(profile) => match profile.ploidy {
                 Some(Ploidy::Diploid) => "the spectrum fits a diploid genome",
                 Some(Ploidy::Haploid) => "the spectrum fits a haploid or inbred genome",
-                None => "the coverage is low, so the fit assumes little heterozygosity and few duplicated reads",
+                None => {
+                    "the coverage is too low to show the ploidy, so the size allows for as much heterozygosity as the \
+                     spectrum does; it assumes few duplicated reads"
+                }
             },
         };
         reason.to_owned()
@@ -191,7 +201,24 @@ impl<'a> Survey<'a> {
         let errors_end = valley.unwrap_or(rough_coverage as usize / 3);
         let rows = Rows::new(self.spectrum, self.k, self.sampling, least_count, errors_end, rough_coverage);
         let fit = rows.best_fit(rough_coverage, has_peak, self.ploidy);
-        let mixture = rows.mixture_at(&fit, &fit.minimum.parameters);
+        let simplest = self.describe(&rows, &fit, least_count, has_peak);
+        if simplest.ploidy.is_some() || !rows.allows_diploid(&fit, USUAL_HETEROZYGOSITY) {
+            return simplest;
+        }
+        // Taken for a haploid, a skim with 1% of heterozygosity comes out a tenth too large. Taken for a diploid whose
+        // heterozygosity is free, a haploid comes out only a little too small, and the standard error covers both.
+        let diploid = rows.best_fit(rough_coverage, has_peak, Some(Ploidy::Diploid));
+        let diploid = self.describe(&rows, &diploid, least_count, has_peak);
+        let mut doubts = simplest.doubts;
+        doubts.retain(|&doubt| doubt != doubts::THIN);
+        doubts.extend(diploid.doubts.iter().filter(|&&doubt| doubt == doubts::THIN));
+        // A distance takes each sample for one genome, and in it the errors of the size and the coverage cancel.
+        Profile { ploidy: None, heterozygosity: None, doubts, reading: simplest.reading, ..diploid }
+    }
+
+    /// Reads the figures off a fit, and judges them.
+    fn describe(&self, rows: &Rows, fit: &Fit, least_count: usize, has_peak: bool) -> Profile {
+        let mixture = rows.mixture_at(fit, &fit.minimum.parameters);
         let expected = rows.expected(&mixture);
         let tally = Tally::new(self.spectrum, &expected, least_count);
         let organelles = shape::organelles(self.spectrum, &rows.tail, mixture.coverage);
@@ -203,30 +230,37 @@ impl<'a> Survey<'a> {
         let flawless_share = 1.0 - tally.errors / (tally.errors + tally.genome + tail_occurrences);
         let error_rate = 1.0 - pow(flawless_share, 1.0 / f64::from(self.k));
 
-        let standard_error = |figure: &dyn Fn(&Expected, f64) -> f64| {
+        let standard_error = |figure: &dyn Fn(&Mixture, &Expected) -> f64| {
             let at = |parameters: &[f64]| {
-                let mixture = rows.mixture_at(&fit, parameters);
-                log(figure(&rows.expected(&mixture), mixture.coverage))
+                let mixture = rows.mixture_at(fit, parameters);
+                log(figure(&mixture, &rows.expected(&mixture)))
             };
-            fit.minimum.standard_error(at) * rows.excess_variance(&fit).sqrt()
+            fit.minimum.standard_error(at) * rows.excess_variance(fit).sqrt()
         };
-        let size = |expected: &Expected, coverage: f64| (occurrences(&expected.strata) + nuclear_tail) / coverage;
-        let seen = |expected: &Expected, _| {
+        let size =
+            |mixture: &Mixture, expected: &Expected| (occurrences(&expected.strata) + nuclear_tail) / mixture.coverage;
+        let seen = |_: &Mixture, expected: &Expected| {
             (expected.genome[least_count..].iter().sum::<f64>() + kmers(&rows.tail))
                 / (kmers(&expected.strata) + kmers(&rows.tail)).sqrt()
         };
         let mut strata = [&expected.strata[..], &rows.tail].concat();
-        strata.sort_by(|a, b| b.depth.total_cmp(&a.depth));
+        strata.retain(|stratum| !organelles.contains(stratum));
         let knows_ploidy = self.ploidy.is_some()
             || fit.variant.ploidy == Ploidy::Diploid
             || mixture.coverage >= LEAST_COVERAGE_FOR_PLOIDY;
         let organelle_kmers = kmers(&organelles);
+        let is_fixed = |&heterozygosity: &f64| {
+            let log_error = standard_error(&|mixture, _| mixture.heterozygous_share.unwrap_or(1.0));
+            has_peak
+                || log_error < MOST_HETEROZYGOSITY_ERROR
+                || heterozygosity * expm1(log_error) < NEGLIGIBLE_HETEROZYGOSITY
+        };
         let mut profile = Profile {
             coverage: mixture.coverage,
             genome_size,
             size_error: standard_error(&size),
             ploidy: knows_ploidy.then_some(fit.variant.ploidy),
-            heterozygosity: knows_ploidy.then(|| rows.heterozygosity(&fit).unwrap_or(0.0)),
+            heterozygosity: knows_ploidy.then(|| rows.heterozygosity(fit).unwrap_or(0.0)).filter(is_fixed),
             error_rate: (least_count == 1).then_some(error_rate),
             repeat_fraction: (1.0 - (mixture.families[0].kmers + organelle_kmers) / genome_size).clamp(0.0, 1.0),
             misfit: tally.misplaced / tally.genome,
@@ -235,7 +269,8 @@ impl<'a> Survey<'a> {
             has_peak,
             doubts: Vec::new(),
             reading: Reading {
-                strata,
+                nucleus: strata,
+                organelles: organelles.clone(),
                 least_count,
                 dispersion: mixture.dispersion,
                 error_dispersion: mixture.error_dispersion,
@@ -248,7 +283,7 @@ impl<'a> Survey<'a> {
         let signs = Signs {
             has_peak,
             misfit: profile.misfit,
-            excess_variance: rows.excess_variance(&fit),
+            excess_variance: rows.excess_variance(fit),
             is_dispersed: fit.variant.is_dispersed,
             two_copy_share: mixture.families[1].kmers / mixture.families[0].kmers,
             guessed_heterozygous_share: mixture.heterozygous_share.filter(|_| self.ploidy.is_none()),

@@ -1,7 +1,7 @@
 //! The model's parts, and spectra that no genome gives. Simulated reads are in `tests/suite/profiles.rs`.
 
 use super::*;
-use crate::stats::skim::Skim;
+use crate::stats::skim::{Shared, Skim};
 
 #[test]
 fn a_stratum_has_the_mean_and_the_variance_that_it_is_given() {
@@ -29,8 +29,11 @@ fn any_spectrum_gives_finite_figures_or_none_and_noise_is_never_trusted() {
         fitted += 1;
         assert!((profile.coverage + profile.genome_size + profile.repeat_fraction).is_finite(), "{spectrum:?}");
         assert!(most_kmers <= 1000 || !profile.doubts.is_empty(), "{spectrum:?}");
-        let distance = Skim::of_reads(&profile).distance(&Skim::of_assembly(1000), 500, 31).distance;
-        assert!((0.0..=1.0).contains(&distance), "{spectrum:?}");
+        let skim = Skim::of_reads(&profile);
+        for other in [&Skim::of_assembly(1000), &skim] {
+            let distance = skim.distance(other, Shared { kmers: 500, surplus: 9000 }, 31).distance;
+            assert!((0.0..=1.0).contains(&distance), "{spectrum:?}");
+        }
     }
     assert!(fitted > 10);
 }
