@@ -20,7 +20,8 @@ struct Args {
     /// Screen this index of reads instead of sequences; an index that is a file or a folder needs no flag
     #[arg(long = "reads-index", value_name = "INDEX", conflicts_with_all = ["sequences", "inputs_from"])]
     indexes: Vec<PathBuf>,
-    /// List a reference only if its identity is surely at least this, in percent
+    /// List a reference only if its identity is surely at least this, in percent. Those left out are named on standard
+    /// error, and 0 lists them too
     #[arg(long, value_name = "PERCENT", default_value = "90")]
     min_identity: f64,
     /// Write the table to this file [default: standard output]
@@ -41,9 +42,9 @@ fn main() -> ExitCode {
 }
 
 fn screen(args: &Args, resources: &Resources) -> Result<Screen> {
-    // A fraction such as 0.95 would let every reference through.
-    if !(50.0..=100.0).contains(&args.min_identity) {
-        return Err(Error::usage("--min-identity is a percentage from 50 to 100, such as 95"));
+    // A fraction such as 0.95 would let every reference through, which is not what was meant.
+    if args.min_identity != 0.0 && !(args.min_identity > 1.0 && args.min_identity <= 100.0) {
+        return Err(Error::usage("--min-identity is a percentage up to 100, such as 95, or 0 for no limit"));
     }
     let reads = match &args.indexes[..] {
         [] => ScreenedReads::detect(args.sequences.inputs()?, &resources.tmp_dir)?,

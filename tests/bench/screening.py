@@ -43,6 +43,16 @@ def mutate(bench: Bench, genome: str, rate: float, name: str) -> float:
     return len(sites) / len(bases)
 
 
+def amplify(bench: Bench, reads: str, name: str) -> None:
+    """Writes the reads with every fourth twice, and gives each copy errors of its own, as after PCR."""
+    rng = random.Random(name)
+    fragments = (bench.folder / reads).read_text().splitlines()[1::4]
+    with (bench.folder / name).open("w") as out:
+        for fragment in fragments + fragments[::4]:
+            bases = [rng.choice("ACGT") if rng.random() < 0.01 else base for base in fragment]
+            out.write(f">read\n{''.join(bases)}\n")
+
+
 def identity_error(row: Row, truth: float) -> float:
     return math.inf if row["identity"] == "NA" else abs(float(row["identity"]) - truth)
 
@@ -67,8 +77,9 @@ def screen_mutant(bench: Bench) -> None:
         simulate(bench, "mutant.fa", coverage, "plain", 1)
         simulate(bench, "mutant.fa", coverage, "noisy", 2, NOISY)
         bench.sh("awk '{ print } int((NR - 1) / 4) % 3 == 0 { print > \"again.fq\" }' plain.fq > once.fq")
+        amplify(bench, "plain.fq", "amplified.fa")
         errors = []
-        for reads in ("plain.fq", "noisy.fq", "once.fq again.fq"):
+        for reads in ("plain.fq", "noisy.fq", "once.fq again.fq", "amplified.fa"):
             rows = table(bench, f"obi-screen -i references.obi {reads}")
             bench.same(f"the mutant in {reads}", [row["reference"] for row in rows], ["RF122"])
             errors.append(identity_error(rows[0], truth))
@@ -84,6 +95,8 @@ def screen_repeats(bench: Bench) -> None:
     row = table(bench, "obi-screen -i pfal.obi nuclear.fq organelle.fq")[0]
     job = "screen a 3% mutant of `pfal` at 0.5×, with 6 kbp of it at 1,000×"
     bench.at_most(job, identity_error(row, truth), "points off", IDENTITY_POINTS)
+    claimed = float(row["identity_error"])
+    bench.at_most("the same, against the error that it claims", identity_error(row, truth), "points off", claimed)
 
 
 def screen(bench: Bench) -> None:

@@ -1,5 +1,6 @@
 //! `obi-screen` on mixtures whose truth is known.
 
+use crate::fixtures::FOLDER;
 use crate::mixtures::{NamedRow, mutated, named_rows, sequenced};
 use crate::reference::{count, fasta, random};
 use crate::shell::Dir;
@@ -95,6 +96,74 @@ fn the_identity_holds_at_low_depth_with_duplicates_repeats_and_an_organelle() {
         rows[0].assert_near("identity", 100.0 - 100.0 * rate, 0.5);
         assert_eq!(rows[0].text("note").contains("duplicates"), duplicated > 0);
     }
+}
+
+/// Checks that the identity is within half a point of the truth, and within the error that the row claims.
+#[track_caller]
+fn assert_honest_identity(row: &NamedRow, reference: &str, organism: &str) {
+    let truth = 100.0 * (1.0 - crate::simulation::distance(reference.as_bytes(), organism.as_bytes()));
+    row.assert_near("identity", truth, row.number("identity_error").min(0.5));
+}
+
+#[test]
+fn the_ends_of_repeats_are_not_taken_for_duplicates() {
+    let mut rng = Rng::with_seed(7);
+    let mut reference = String::new();
+    // As in a malaria parasite, microsatellites with a flaw or two lie all over the genome.
+    while reference.len() < 3_000_000 {
+        let unit = ["A", "AT", "AAT", "ATAC"][rng.usize(..4)];
+        reference += &(random(&mut rng, 250) + &mutated(&mut rng, &unit.repeat(60 / unit.len()), 0.03));
+    }
+    let dir = with_references(std::slice::from_ref(&reference), "");
+    let organism = mutated(&mut rng, &reference, 0.03);
+    let rows = screen(&dir, &sequenced(&mut rng, &organism, 0.7, 0.002));
+    assert_honest_identity(&rows[0], &reference, &organism);
+    assert_eq!(rows[0].text("note"), "-");
+}
+
+#[test]
+fn duplicates_with_errors_of_their_own_are_allowed_for() {
+    let mut rng = Rng::with_seed(8);
+    let reference = random(&mut rng, 1_500_000);
+    let dir = with_references(std::slice::from_ref(&reference), "");
+    for (rate, error_rate) in [(0.0, 0.003), (0.03, 0.01)] {
+        let organism = mutated(&mut rng, &reference, rate);
+        let mut fragments = sequenced(&mut rng, &organism, 0.7, 0.0);
+        fragments.extend_from_within(..fragments.len() / 4);
+        let reads: Vec<_> = fragments.iter().map(|fragment| mutated(&mut rng, fragment, error_rate)).collect();
+        let rows = screen(&dir, &reads);
+        assert_honest_identity(&rows[0], &reference, &organism);
+        assert!(rows[0].text("note").contains("duplicates"));
+    }
+}
+
+#[test]
+fn a_distant_relative_is_named_as_left_out_and_listed_on_request() {
+    let mut rng = Rng::with_seed(9);
+    let genomes = [(); 3].map(|()| random(&mut rng, 100_000));
+    let dir = with_references(&genomes, "");
+    let organisms = [genomes[0].clone(), mutated(&mut rng, &genomes[2], 0.13)];
+    assert_eq!(
+        names(&screen(&dir, &organisms.map(|genome| sequenced(&mut rng, &genome, 5.0, 0.002)).concat())),
+        ["s0"]
+    );
+    dir.fails("obi-screen -i references.obi reads.fa --report run.json", 0, &["left out s2:", "--min-identity 0"]);
+    assert_eq!(dir.json("run.json")["output"]["left_out"], serde_json::json!(["s2"]));
+    let rows = named_rows(&dir.run("obi-screen -i references.obi reads.fa --min-identity 0"));
+    assert_eq!(names(&rows), ["s0", "s2"]);
+    rows[1].assert_near("identity", 87.0, 0.7);
+}
+
+#[test]
+fn references_of_format_version_1_give_the_table_of_their_rebuilt_index() {
+    let dir = Dir::new();
+    let table = dir.run(&format!(
+        "ln -s {FOLDER}/v1/merged.obi old.obi; obi-merge old.obi --flatten -o new.obi
+         obi-dump old.obi | awk '!/^#/ && $1 ~ /^[ACGT]+$/ {{ print \">k\"; print $1 }}' > kmers.fa
+         obi-screen -i old.obi kmers.fa > old.tsv; obi-screen -i new.obi kmers.fa | tee new.tsv"
+    ));
+    assert!(!named_rows(&table).is_empty());
+    dir.assert_same("old.tsv", "new.tsv");
 }
 
 #[test]

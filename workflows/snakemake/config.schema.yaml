@@ -135,9 +135,9 @@ properties:
     description: An index of references to look for in each sample
   min_identity:
     type: number
-    minimum: 50
+    minimum: 0
     maximum: 100
-    description: List a screened reference only from this identity up, in percent; 90 unless set
+    description: List a screened reference only from this identity up, in percent; 90 unless set, and 0 lists all
   assembly:
     type: string
     format: file-path

@@ -11,7 +11,7 @@ pub mod bits;
 pub mod entropy;
 pub mod minimizer;
 pub mod overlap;
-mod pack;
+pub mod pack;
 pub mod route;
 pub mod sampler;
 pub mod simd;

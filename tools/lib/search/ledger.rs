@@ -3,6 +3,7 @@
 //! Hits come in batches from few shards, so one lock is taken for many of them.
 
 use crate::index::finder::Match;
+use crate::index::manifest::ShardId;
 use crate::index::partition::Partition;
 use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
@@ -35,9 +36,14 @@ pub struct Ledger<'a, T> {
     entries: Vec<Entry<'a, T>>,
 }
 
+/// The shards in all layers of an index.
+pub fn shard_count(index: &PartitionSet) -> u64 {
+    Partition::all_shards(&index.partitions).count() as u64
+}
+
 /// The memory of a ledger for `index`, apart from what each `T` points to.
 pub fn bytes(index: &PartitionSet) -> u64 {
-    Partition::all_shards(&index.partitions).count() as u64 * ENTRY_BYTES
+    shard_count(index) * ENTRY_BYTES
 }
 
 /// Refuses an index whose false hits would be taken for evidence.
@@ -49,16 +55,30 @@ pub fn expect_exact_answers(index: &PartitionSet) -> Result<()> {
     Ok(())
 }
 
-impl<'a, T: Default + Send> Ledger<'a, T> {
+impl<'a, T: Send> Ledger<'a, T> {
     /// Every shard starts with the default.
-    pub fn new(index: &'a PartitionSet) -> Self {
-        let entry = |(partition, id): (&'a Partition, crate::index::manifest::ShardId)| {
+    pub fn new(index: &'a PartitionSet) -> Self
+    where
+        T: Default,
+    {
+        Self::of_states(index, std::iter::repeat_with(T::default))
+    }
+
+    /// Every shard starts with what `start` makes of the number of its k-mers.
+    pub fn with(index: &'a PartitionSet, mut start: impl FnMut(u64) -> Result<T>) -> Result<Self> {
+        let states =
+            Partition::all_shards(&index.partitions).map(|(partition, id)| start(partition.shard_size(id)?.kmers));
+        Ok(Self::of_states(index, states.collect::<Result<Vec<_>>>()?.into_iter()))
+    }
+
+    fn of_states(index: &'a PartitionSet, states: impl Iterator<Item = T>) -> Self {
+        let entry = |((partition, id), state): ((&'a Partition, ShardId), T)| {
             let shard_bits = partition.layer(id.layer).shard_bits;
             let number = partition.prefix.number << shard_bits | id.index as u32;
             let first_route = Prefix { bits: partition.prefix.bits + shard_bits, number }.first();
-            Entry { partition, layer: id.layer, first_route, state: Mutex::default() }
+            Entry { partition, layer: id.layer, first_route, state: Mutex::new(state) }
         };
-        let mut entries: Vec<_> = Partition::all_shards(&index.partitions).map(entry).collect();
+        let mut entries: Vec<_> = Partition::all_shards(&index.partitions).zip(states).map(entry).collect();
         entries.sort_by_key(|entry| (entry.layer, entry.first_route.0));
         Self { entries }
     }

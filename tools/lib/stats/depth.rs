@@ -10,7 +10,7 @@ use super::spectrum::Spectrum;
 /// The largest family of duplicates that is modelled.
 pub const MOST_DUPLICATES: usize = 8;
 /// With fewer read ends than this, their sizes tell nothing of duplicates.
-const LEAST_READ_ENDS: u64 = 30;
+const LEAST_READ_ENDS: f64 = 30.0;
 /// Neighbouring k-mers come from the same reads. About this many in short reads make one independent observation.
 const KMERS_PER_OBSERVATION: f64 = 80.0;
 /// From this median on, in fragments, fewer than one k-mer in 100,000 is missed by chance.
@@ -20,7 +20,7 @@ const RATES: std::ops::Range<f64> = 1e-6..128.0;
 /// Enough halvings of that range, in logarithms, for six digits.
 const BISECTIONS: usize = 25;
 /// The standard errors on either side of an estimate, for about 95% confidence.
-const STANDARD_ERRORS: f64 = 2.0;
+pub const STANDARD_ERRORS: f64 = 2.0;
 /// The rate times the observations, above which seeing no overlap of reads at all has a chance under 5%.
 const UNSEEN_OVERLAPS: f64 = 6.0;
 
@@ -38,14 +38,14 @@ impl Duplicates {
 
     /// From how often the count steps by 1, by 2 and so on between neighbouring k-mers. Duplicates start and end
     /// together, so a step is as high as its family is large.
-    pub fn from_steps(steps: &[u64; MOST_DUPLICATES]) -> Self {
-        let read_ends: u64 = steps.iter().sum();
+    pub fn from_steps(steps: &[f64; MOST_DUPLICATES]) -> Self {
+        let read_ends: f64 = steps.iter().sum();
         if read_ends < LEAST_READ_ENDS {
             return Self::NONE;
         }
-        let duplicates = Self { shares: steps.map(|count| count as f64 / read_ends as f64), error: 0.0 };
+        let duplicates = Self { shares: steps.map(|count| count / read_ends), error: 0.0 };
         let variance = Moments::of(duplicates.sizes()).variance;
-        Self { error: (variance / read_ends as f64).sqrt(), ..duplicates }
+        Self { error: (variance / read_ends).sqrt(), ..duplicates }
     }
 
     /// The share of the reads that repeat another.
@@ -255,8 +255,8 @@ mod tests {
             let mut spectrum: Spectrum = kept.map(|count| (count, 1)).collect();
             let seen_share = spectrum.distinct() as f64 / 200_000.0;
             spectrum.add(900, 5000);
-            let twice = (repeated * 1e6) as u64;
-            let duplicates = Duplicates::from_steps(&[1_000_000 - twice, twice, 0, 0, 0, 0, 0, 0]);
+            let duplicates =
+                Duplicates::from_steps(&[1e6 * (1.0 - repeated), 1e6 * repeated, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
             let fit = DepthFit::of_spectrum(&spectrum, least, &duplicates).unwrap();
             assert!((fit.depth.best / (rate * (1.0 + repeated)) - 1.0).abs() < 0.04, "{rate} {fit:?}");
             assert!((fit.seen_chance.best / seen_share - 1.0).abs() < 0.04, "{rate} {fit:?}");

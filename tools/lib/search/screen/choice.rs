@@ -152,6 +152,8 @@ pub struct Chosen {
     pub winners: Vec<Winner>,
     /// Each class names one of these.
     pub groups: Vec<Group>,
+    /// The references that only the least identity keeps out, the best supported first.
+    pub left_out: Vec<usize>,
 }
 
 impl Chosen {
@@ -191,11 +193,12 @@ impl Chosen {
 }
 
 /// Chooses among the references, of which `totals` has the sums.
-pub fn choose(classes: &Classes<'_>, totals: &[KmerSums], rules: &Rules) -> Result<Chosen> {
+pub fn choose(classes: &Classes<'_, '_>, totals: &[KmerSums], rules: &Rules) -> Result<Chosen> {
     let candidate = |&all: &KmerSums| Candidate { all, own: all, relative_depths: Vec::new() };
     let mut candidates: Vec<_> = totals.iter().map(candidate).collect();
     let mut winners = Vec::new();
-    while let Some((reference, fit)) = best(&candidates, rules) {
+    let next_winner = |candidates: &[Candidate]| present(candidates, rules).next();
+    while let Some((reference, fit)) = next_winner(&candidates) {
         let claimed = candidates[reference].own;
         let mut twins = Vec::new();
         for ((other, candidate), lost) in candidates.iter_mut().enumerate().zip(classes.claim(reference)?) {
@@ -215,14 +218,16 @@ pub fn choose(classes: &Classes<'_>, totals: &[KmerSums], rules: &Rules) -> Resu
         winners.push(Winner { reference, all: totals[reference], twins });
     }
     let groups = classes.group(&winners.iter().map(|winner| winner.reference).collect::<Vec<_>>())?;
-    let mut chosen = Chosen { winners, groups };
+    let at_any_identity = Rules { least_containment: 0.0, ..*rules };
+    let left_out = present(&candidates, &at_any_identity).map(|(reference, _)| reference).collect();
+    let mut chosen = Chosen { winners, groups, left_out };
     chosen.prune(rules);
     Ok(chosen)
 }
 
-/// The best supported candidate that is present, and of equals the first.
-fn best(candidates: &[Candidate], rules: &Rules) -> Option<(usize, DepthFit)> {
+/// The candidates that are present, the best supported first, and equals in their order.
+fn present(candidates: &[Candidate], rules: &Rules) -> impl Iterator<Item = (usize, DepthFit)> {
     let mut order: Vec<_> = (0..candidates.len()).filter(|&place| candidates[place].own.seen > 0).collect();
     order.sort_by(|&a, &b| rules.support(&candidates[b].own).total_cmp(&rules.support(&candidates[a].own)));
-    order.into_iter().find_map(|place| Some((place, candidates[place].judge(rules)?)))
+    order.into_iter().filter_map(|place| Some((place, candidates[place].judge(rules)?)))
 }

@@ -3,10 +3,12 @@
 //! A class's references are a few ranges of places in its shard. Its sums are added where a range starts and taken off
 //! where it ends, so a pass costs per range and not per reference.
 
-use super::shards::{Class, KmerSums, ShardState, edges_of, for_each_run, references_by_place, set_of};
+use super::counters::Counters;
+use super::shards::{Class, KmerSums, RunningSums, ShardState, edges_of, references_by_place, set_count, set_of};
 use crate::Result;
 use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
+use crate::kmer::simd::bitwise;
 use crate::runtime::lock;
 use crate::search::ledger::Ledger;
 use std::sync::Mutex;
@@ -21,7 +23,7 @@ const CLAIMED: u32 = u32::MAX;
 /// The memory that the classes of an index take.
 pub fn bytes(references: &PartitionSet, threads: usize) -> Result<u64> {
     let count = |classes: &mut u64, shard: &Shard<'_>, (): &mut ()| {
-        *classes += shard.kmers_by_id(|row| set_of(shard, row)).len() as u64;
+        *classes += set_count(shard);
         Ok(())
     };
     Ok(CLASS_BYTES * Ledger::new(references).fold(threads, || 0, count)?.into_iter().sum::<u64>())
@@ -36,24 +38,27 @@ pub struct Group {
 }
 
 /// The classes of all shards.
-pub struct Classes<'a> {
-    pub ledger: &'a Ledger<'a, ShardState>,
+pub struct Classes<'a, 'c> {
+    pub ledger: &'a Ledger<'a, ShardState<'c>>,
     pub references: usize,
     pub threads: usize,
 }
 
-impl Classes<'_> {
+impl Classes<'_, '_> {
     /// Sorts the counted k-mers into classes, and returns the sums of each reference.
     pub fn sort(&self) -> Result<Vec<KmerSums>> {
-        self.ledger.fold(self.threads, foldhash::HashMap::<u64, KmerSums>::default, |sums_by_set, shard, state| {
-            for_each_run(shard, |row, numbers| {
-                sums_by_set.entry(set_of(shard, row)).or_default().add_kmers(numbers, &state.counters);
-            });
-            state.classes = sums_by_set.drain().map(|(set, sums)| Class { set, sums, group: UNCLAIMED }).collect();
-            // Neighbouring sets are stored together.
-            state.classes.sort_unstable_by_key(|class| class.set);
-            Ok(())
-        })?;
+        self.ledger.fold(
+            self.threads,
+            || (),
+            |(), shard, state| {
+                state.counters.settle();
+                state.classes = bitwise!(
+                    #[inline(always)]
+                    || classes_of(shard, &state.counters),
+                );
+                Ok(())
+            },
+        )?;
         self.sum(None)
     }
 
@@ -103,7 +108,7 @@ impl Classes<'_> {
         let mut member_of = vec![None; self.references];
         chosen.iter().enumerate().for_each(|(member, &reference)| member_of[reference] = Some(member));
         let groups = Mutex::new((vec![Group::default()], foldhash::HashMap::<Vec<usize>, u32>::default()));
-        let work = |(): &mut (), shard: &Shard<'_>, state: &mut ShardState| {
+        let work = |(): &mut (), shard: &Shard<'_>, state: &mut ShardState<'_>| {
             let mut seats = Vec::new();
             for (place, reference) in references_by_place(shard).into_iter().enumerate() {
                 seats.extend(member_of[reference as usize].map(|member| (member, place)));
@@ -128,6 +133,55 @@ impl Classes<'_> {
         };
         self.ledger.fold(self.threads, || (), work)?;
         Ok(std::mem::take(&mut lock(&groups).0))
+    }
+}
+
+/// The classes of a shard whose counts are settled, in the order of their sets' ids.
+#[inline(always)]
+fn classes_of(shard: &Shard<'_>, counters: &Counters<'_>) -> Vec<Class> {
+    let mut list = ClassList::default();
+    let mut running = RunningSums::new(if counters.has_hits() { counters.counts() } else { &[] });
+    shard.for_each_run(
+        #[inline(always)]
+        |row, numbers| running.add(numbers, list.sums_of(set_of(shard, row))),
+    );
+    for (number, excess) in counters.excesses() {
+        shard.runs(number, 1, |row, _, _| {
+            let sums = list.sums_of(set_of(shard, row));
+            sums.occurrences = sums.occurrences.wrapping_add(excess);
+        });
+    }
+    list.classes.sort_unstable_by_key(|class| class.set);
+    list.classes.shrink_to_fit();
+    list.classes
+}
+
+/// Classes in the order in which their sets come. Format version 2 numbers the sets in just that order.
+#[derive(Default)]
+struct ClassList {
+    classes: Vec<Class>,
+    /// The places that are not their sets' ids.
+    other_places: foldhash::HashMap<u64, usize>,
+}
+
+impl ClassList {
+    #[inline(always)]
+    fn sums_of(&mut self, set: u64) -> &mut KmerSums {
+        let is_in_place = self.classes.get(set as usize).is_some_and(|class| class.set == set);
+        let place = if is_in_place { set as usize } else { self.find_or_add(set) };
+        &mut self.classes[place].sums
+    }
+
+    fn find_or_add(&mut self, set: u64) -> usize {
+        if let Some(&place) = self.other_places.get(&set) {
+            return place;
+        }
+        let place = self.classes.len();
+        self.classes.push(Class { set, sums: KmerSums::default(), group: UNCLAIMED });
+        if place as u64 != set {
+            self.other_places.insert(set, place);
+        }
+        place
     }
 }
 

@@ -11,24 +11,28 @@ use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
 use crate::kmer::route::Route;
 use crate::kmer::word::{Bases, Word};
+use crate::runtime::{lock, on_threads};
+use std::sync::Mutex;
 
 /// The k-mers that a sample keeps. Even in good reads, that leaves about a thousand misses.
 const SAMPLED_KMERS: usize = 1 << 14;
 /// Only the k-mers on one route in 2^this are hashed at all.
 const SAMPLED_ROUTE_BITS: u32 = 4;
 /// The misses whose variants are looked up together.
-const MISSES_AT_ONCE: usize = 256;
+const MISSES_AT_ONCE: usize = 128;
 
-/// A distinct k-mer. The order is that of the hashes.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// A k-mer and some of its occurrences.
+#[derive(Clone, Copy)]
 struct SampledKmer {
     hash: u64,
     bases: u128,
+    count: u64,
 }
 
 /// The k-mers with the least hashes, each with its exact count.
 pub struct KmerSample {
-    counts: foldhash::HashMap<SampledKmer, u64>,
+    /// New ones are only appended, as the lookups between two would push a hash table out of the cache.
+    kmers: Vec<SampledKmer>,
     /// The greatest hash that is still taken.
     limit: u64,
     /// The occurrences of all k-mers on the sampled routes.
@@ -37,7 +41,7 @@ pub struct KmerSample {
 
 impl Default for KmerSample {
     fn default() -> Self {
-        Self { counts: Default::default(), limit: u64::MAX, offered: 0 }
+        Self { kmers: Vec::new(), limit: u64::MAX, offered: 0 }
     }
 }
 
@@ -56,25 +60,24 @@ impl KmerSample {
         if hash <= self.limit {
             let mut bytes = [0; size_of::<u128>()];
             kmer.to_slice(&mut bytes[..W::BYTES]);
-            self.keep(SampledKmer { hash, bases: u128::from_le_bytes(bytes) }, count);
+            self.kmers.push(SampledKmer { hash, bases: u128::from_le_bytes(bytes), count });
+            if self.kmers.len() >= 2 * SAMPLED_KMERS {
+                self.settle();
+            }
         }
     }
 
-    fn keep(&mut self, kmer: SampledKmer, count: u64) {
-        let sum = self.counts.entry(kmer).or_default();
-        *sum = sum.saturating_add(count);
-        if self.counts.len() > SAMPLED_KMERS * 3 / 2 {
-            self.limit = self.least().last().map_or(self.limit, |kmer| kmer.hash);
-            self.counts.retain(|kmer, _| kmer.hash <= self.limit);
-        }
-    }
-
-    /// The sample itself, in the order of the hashes.
-    fn least(&self) -> Vec<SampledKmer> {
-        let mut kmers: Vec<_> = self.counts.keys().copied().collect();
-        kmers.sort_unstable();
-        kmers.truncate(SAMPLED_KMERS);
-        kmers
+    /// Leaves the sample itself: each k-mer once, in the order of the hashes.
+    fn settle(&mut self) {
+        // This sort finds the part that is in order already.
+        self.kmers.sort_by_key(|kmer| (kmer.hash, kmer.bases));
+        self.kmers.dedup_by(|next, kept| {
+            let is_same = next.bases == kept.bases;
+            kept.count = kept.count.saturating_add(if is_same { next.count } else { 0 });
+            is_same
+        });
+        self.kmers.truncate(SAMPLED_KMERS);
+        self.limit = self.kmers.get(SAMPLED_KMERS - 1).map_or(self.limit, |kmer| kmer.hash);
     }
 }
 
@@ -88,13 +91,14 @@ pub struct ReadTotals {
 }
 
 impl ReadTotals {
-    /// Adds what another thread found.
+    /// Adds what a thread found, and settles the sample.
     pub fn merge(mut self, other: Self) -> Self {
         self.kmers = self.kmers.saturating_add(other.kmers);
         self.hits = self.hits.saturating_add(other.hits);
         self.sample.offered = self.sample.offered.saturating_add(other.sample.offered);
         // A k-mer that either side has dropped lies behind a whole sample of others, so its short count is never used.
-        other.sample.counts.into_iter().for_each(|(kmer, count)| self.sample.keep(kmer, count));
+        self.sample.kmers.extend(other.sample.kmers);
+        self.sample.settle();
         self
     }
 
@@ -104,12 +108,12 @@ impl ReadTotals {
         &self,
         references: &PartitionSet,
         most_misses: usize,
-        counts_as_hit: impl Fn(&Shard<'_>, u32) -> bool,
+        threads: usize,
+        counts_as_hit: impl Fn(&Shard<'_>, u32) -> bool + Sync,
     ) -> Result<f64> {
         let k = references.params.scheme.k();
-        let mut scanner = Scanner::new(references);
         // Whether any of the k-mers in each group of `size` is a hit.
-        let mut find = |kmers: &[u128], size: usize| -> Result<Vec<bool>> {
+        let find = |scanner: &mut Scanner<'_>, kmers: &[u128], size: usize| -> Result<Vec<bool>> {
             let mut text = Vec::new();
             for kmer in kmers {
                 kmer.spell(k, &mut text);
@@ -125,8 +129,8 @@ impl ReadTotals {
             Ok(has_hit)
         };
 
-        let sample = self.sample.least();
-        let is_hit = find(&sample.iter().map(|kmer| kmer.bases).collect::<Vec<_>>(), 1)?;
+        let sample = &self.sample.kmers;
+        let is_hit = find(&mut Scanner::new(references), &sample.iter().map(|kmer| kmer.bases).collect::<Vec<_>>(), 1)?;
         let misses = sample.iter().zip(is_hit).filter(|(_, is_hit)| !is_hit).map(|(kmer, _)| kmer);
         let misses: Vec<_> = misses.take(most_misses).collect();
         let last_tested =
@@ -134,13 +138,19 @@ impl ReadTotals {
         let hash_share = last_tested.map_or(1.0, |kmer| kmer.hash as f64 / u64::MAX as f64);
         let route_share = self.sample.offered.max(1) as f64 / self.kmers.max(1) as f64;
 
-        let mut occurrences = 0.0;
-        for some in misses.chunks(MISSES_AT_ONCE) {
-            let variants: Vec<_> = some.iter().flat_map(|kmer| variants(kmer.bases, k)).collect();
-            let near = some.iter().zip(find(&variants, 3 * k as usize)?).filter(|(_, is_near)| *is_near);
-            occurrences += near.map(|(kmer, _)| self.sample.counts[*kmer] as f64).sum::<f64>();
-        }
-        Ok(occurrences / hash_share / route_share)
+        let waiting = Mutex::new(misses.chunks(MISSES_AT_ONCE));
+        let parts = on_threads(threads, || {
+            let mut scanner = Scanner::new(references);
+            let mut occurrences = 0u128;
+            while let Some(some) = { lock(&waiting).next() } {
+                let variants: Vec<_> = some.iter().flat_map(|kmer| variants(kmer.bases, k)).collect();
+                let are_near = find(&mut scanner, &variants, 3 * k as usize)?;
+                let near = some.iter().zip(are_near).filter(|(_, is_near)| *is_near);
+                occurrences += near.map(|(kmer, _)| u128::from(kmer.count)).sum::<u128>();
+            }
+            Ok(occurrences)
+        })?;
+        Ok(parts.into_iter().sum::<u128>() as f64 / hash_share / route_share)
     }
 }
 

@@ -1,18 +1,20 @@
 //! `obi-screen`: which references are in some reads, at what depth and identity.
 //!
-//! One pass over the reads ([`reads`]) counts every k-mer of the references ([`shards`]). The k-mers that the same
+//! One pass over the reads ([`reads`]) counts every k-mer of the references ([`counters`]). The k-mers that the same
 //! references have form a class, and all later work on thousands of references is done on classes ([`classes`]).
 //! References are then chosen one by one, each taking its k-mers from the rest ([`choice`]). Those that were chosen are
-//! measured ([`measure`]) and written out ([`rows`]). A sample of the reads' k-mers tells how many differ from a
+//! measured ([`measure`], [`stretches`]) and written out ([`rows`]). A sample of the reads' k-mers tells how many differ from a
 //! reference only by errors or mutations ([`misses`]).
 
 mod choice;
 mod classes;
+mod counters;
 mod measure;
 mod misses;
 mod reads;
 mod rows;
 mod shards;
+mod stretches;
 
 pub use reads::ScreenedReads;
 pub use rows::TABLE_HEADER;
@@ -20,7 +22,7 @@ pub use rows::TABLE_HEADER;
 use super::ledger::{self, Ledger};
 use crate::Result;
 use crate::engine::Job;
-use crate::format::Phase;
+use crate::format::{Phase, damaged};
 use crate::index::set::PartitionSet;
 use crate::index::shard::Shard;
 use crate::runtime::Resources;
@@ -30,7 +32,9 @@ use crate::runtime::report::{Outcome, Plan, fields};
 use crate::seqio::SOURCE_BYTES;
 use choice::Rules;
 use classes::Classes;
+use counters::{Cells, Counters};
 use serde_json::json;
+use shards::ShardState;
 use std::path::{Path, PathBuf};
 
 /// A thread's splitter, its text and probes, its sample of k-mers, and an open input.
@@ -80,7 +84,7 @@ impl Job for Screen {
 
     fn plan(&self, resources: &Resources) -> Result<Plan> {
         let references = &self.references;
-        let fixed_bytes = shards::BYTES_PER_KMER * references.kmers()
+        let fixed_bytes = Cells::bytes(references)
             + classes::bytes(references, resources.threads)?
             + REFERENCE_BYTES * references.samples.len() as u64
             + ledger::bytes(references)
@@ -97,25 +101,32 @@ impl Job for Screen {
         let threads = plan.threads;
         let k = references.params.scheme.k();
         let window_bytes = WINDOW_BYTES + resources.memory.saturating_sub(plan.peak_bytes) / threads as u64;
-        let ledger = Ledger::new(references);
+        let mut cells = Cells::new(references)?;
+        let mut free_cells = cells.all();
+        let ledger = Ledger::with(references, |kmers| {
+            let too_many = || damaged("its blocks have more k-mers than its manifest says").at(&references.name);
+            let counters = Counters::take(&mut free_cells, kmers).ok_or_else(too_many)?;
+            Ok(ShardState { counters, classes: Vec::new() })
+        })?;
         let counted =
             outcome.stage("count", || self.reads.count(references, &ledger, threads, window_bytes, resources))?;
 
         let classes = Classes { ledger: &ledger, references: references.samples.len(), threads };
         let (rules, chosen) = outcome.stage("choose", || -> Result<_> {
             let totals = classes.sort()?;
-            let near_misses = counted.near_misses(references, ROUGH_MISSES, |_, _| true)?;
+            let near_misses = counted.near_misses(references, ROUGH_MISSES, threads, |_, _| true)?;
             let miss_ratio = near_misses / counted.hits.max(1) as f64;
             let rules = Rules::new(k, self.min_identity, self.reads.least_count(), miss_ratio, &totals);
             Ok((rules, choice::choose(&classes, &totals, &rules)?))
         })?;
         let findings = outcome.stage("measure", || -> Result<_> {
-            let measured = measure::measure(&classes, &chosen, &rules)?;
+            let measured = measure::measure(&classes, &chosen, &rules, references.params.scheme)?;
             let is_explained = |shard: &Shard<'_>, number| chosen.any_has(shard, number);
-            let near_misses = counted.near_misses(references, EXACT_MISSES, is_explained)?;
+            let near_misses = counted.near_misses(references, EXACT_MISSES, threads, is_explained)?;
             Ok(rows::Findings::new(measured, near_misses, counted.kmers, &rules))
         })?;
-        findings.write(&references.sample_names(), &mut table)?;
+        let names = references.sample_names();
+        findings.write(&names, &mut table)?;
         table.commit()?;
 
         if counted.kmers == 0 {
@@ -123,6 +134,9 @@ impl Job for Screen {
         } else {
             rules.caveat().iter().for_each(|caveat| resources.warn(caveat));
             resources.tell(findings.summary(references.samples.len()));
+            rows::left_out_notice(&chosen.left_out, &names, self.min_identity)
+                .iter()
+                .for_each(|notice| resources.tell(notice));
         }
         outcome.parameters = references.params.describe(Phase::Mphf);
         outcome.parameters.extend(fields(json!({ "min_identity": self.min_identity })));
@@ -130,6 +144,7 @@ impl Job for Screen {
         outcome.output = fields(json!({
             "hits": counted.hits,
             "references": findings.found(),
+            "left_out": chosen.left_out.iter().map(|&reference| &names[reference]).collect::<Vec<_>>(),
             "unexplained_share": findings.unexplained_share(),
         }));
         Ok(Outcome { plan, ..outcome })

@@ -98,7 +98,7 @@ impl ScreenedReads {
     pub(super) fn count(
         &self,
         references: &PartitionSet,
-        ledger: &Ledger<'_, ShardState>,
+        ledger: &Ledger<'_, ShardState<'_>>,
         threads: usize,
         window_bytes: u64,
         resources: &Resources,
@@ -133,11 +133,11 @@ impl ScreenedReads {
                 })?
             }
         };
-        Ok(parts.into_iter().reduce(ReadTotals::merge).unwrap_or_default())
+        Ok(parts.into_iter().fold(ReadTotals::default(), ReadTotals::merge))
     }
 }
 
-fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, ShardState>) -> Result<ReadTotals> {
+fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, ShardState<'_>>) -> Result<ReadTotals> {
     let scheme = references.params.scheme;
     let mut scanner = Scanner::new(references);
     let mut totals = ReadTotals::default();
@@ -161,11 +161,9 @@ fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, Sha
                 ));
             }
             Found::Hits(hits) => ledger.record(hits, |state, hits| {
-                state.counters.prepare(hits[0].shard, hits.iter().map(|hit| hit.number));
-                for hit in hits {
-                    totals.hits += u64::from(hit.kmers);
-                    state.counters.add(hit.number, hit.kmers, |_| 1);
-                }
+                hits.iter().for_each(|hit| state.counters.prefetch(hit.number, hit.kmers));
+                hits.iter().for_each(|hit| state.counters.add(hit.number, hit.kmers, 1));
+                totals.hits += hits.iter().map(|hit| u64::from(hit.kmers)).sum::<u64>();
             }),
         })?;
     }
@@ -173,8 +171,12 @@ fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, Sha
 
 #[inline(always)]
 fn sample_page<W: Word>(splitter: &Splitter, scheme: Scheme, sample: &mut KmerSample) {
-    for probe in splitter.probes::<W>(0, scheme).filter(|probe| KmerSample::takes(probe.route)) {
-        probe.superkmer(scheme).kmers(scheme).for_each(|kmer| sample.add(kmer, 1));
+    for placed in splitter.superkmers::<W>(scheme) {
+        if KmerSample::takes(placed.route) {
+            for kmer in placed.superkmer.kmers(scheme) {
+                sample.add(kmer, 1);
+            }
+        }
     }
 }
 
@@ -182,7 +184,7 @@ fn sample_page<W: Word>(splitter: &Splitter, scheme: Scheme, sample: &mut KmerSa
 fn count_shard<W: Word>(
     shard: &Shard<'_>,
     references: &PartitionSet,
-    ledger: &Ledger<'_, ShardState>,
+    ledger: &Ledger<'_, ShardState<'_>>,
     totals: &mut ReadTotals,
 ) -> Result<()> {
     let scheme = references.params.scheme;
@@ -194,11 +196,13 @@ fn count_shard<W: Word>(
             || finder.find(probes, references.layers, |route| references.partition_of(route)).map(<[_]>::to_vec),
         )?;
         ledger.record(&hits, |state, hits| {
-            state.counters.prepare(hits[0].shard, hits.iter().map(|hit| hit.number));
+            hits.iter().for_each(|hit| state.counters.prefetch(hit.number, hit.kmers));
             for hit in hits {
-                let count_of = |step: u32| shard.total_of(hit.tag as u32 + u32::from(hit.first) + step);
-                hit_occurrences = (0..hit.kmers).map(count_of).fold(hit_occurrences, u64::saturating_add);
-                state.counters.add(hit.number, hit.kmers, count_of);
+                shard.runs(hit.tag as u32 + u32::from(hit.first), hit.kmers, |row, first, kmers| {
+                    let count = shard.total(row);
+                    hit_occurrences = hit_occurrences.saturating_add(count.saturating_mul(kmers.into()));
+                    state.counters.add(hit.number.wrapping_add(first), kmers, count);
+                });
             }
         });
         Ok(())

@@ -2,6 +2,7 @@
 
 use super::choice::Rules;
 use super::measure::{Measured, PRECISE_IDENTITY};
+use crate::stats::identity::Likeness;
 use std::io::{self, Write};
 
 /// The first line of the table.
@@ -19,12 +20,32 @@ const UNEVEN_DISPERSION: f64 = 1.25;
 const SURE_CHANCE: f64 = 0.99;
 /// The share of duplicates from which they are mentioned.
 const NOTABLE_DUPLICATES: f64 = 0.1;
-/// A note names this many references.
-const NAMED_TWINS: usize = 3;
+/// A note or a message names this many references.
+const NAMED_REFERENCES: usize = 3;
 
 struct FoundReference<'a> {
     measured: Measured<'a>,
     read_share: f64,
+}
+
+/// The first few of some references by name, and how many more there are.
+fn some_names(references: &[usize], names: &[String]) -> String {
+    let named: Vec<_> = references.iter().take(NAMED_REFERENCES).map(|&place| names[place].as_str()).collect();
+    match references.len() - named.len() {
+        0 => named.join(", "),
+        more => format!("{} and {more} more", named.join(", ")),
+    }
+}
+
+/// Says which references were left out for their identity alone, if any were.
+pub fn left_out_notice(left_out: &[usize], names: &[String], min_identity: f64) -> Option<String> {
+    (!left_out.is_empty()).then(|| {
+        format!(
+            "left out {}: the reads have some of their k-mers, but the identity is not surely {min_identity}%, as with \
+             a related species; give --min-identity 0 to list them",
+            some_names(left_out, names)
+        )
+    })
 }
 
 /// The references that were found, the largest share of the reads first.
@@ -42,8 +63,8 @@ impl<'a> Findings<'a> {
     pub fn new(measured: Vec<Measured<'a>>, near_misses: f64, kmers: u64, rules: &Rules) -> Self {
         let k = f64::from(rules.k);
         let mutations_per_hit = |measured: &Measured<'_>| {
-            let is_precise = measured.identity_error() <= PRECISE_IDENTITY;
-            k * (1.0 / if is_precise { measured.identity.best } else { measured.identity.high } - 1.0)
+            let is_precise = measured.likeness.identity_error() <= PRECISE_IDENTITY;
+            k * (1.0 / if is_precise { measured.likeness.identity.best } else { measured.likeness.identity.high } - 1.0)
         };
         let hits: f64 = measured.iter().map(|measured| measured.occurrences).sum();
         let mutations: f64 = measured.iter().map(|measured| measured.occurrences * mutations_per_hit(measured)).sum();
@@ -87,8 +108,13 @@ impl<'a> Findings<'a> {
             let name = &names[measured.winner.reference];
             write!(out, "{name}\t{}\t{}\t{seen_share:.4}\t{}\t", all.kmers, all.seen, measured.assigned)?;
             if has_identity(measured) {
-                let identity = 100.0 * measured.identity.best;
-                write!(out, "{:.3}\t{identity:.2}\t{:.2}", measured.fit.depth.best, 100.0 * measured.identity_error())?;
+                let identity = 100.0 * measured.likeness.identity.best;
+                write!(
+                    out,
+                    "{:.3}\t{identity:.2}\t{:.2}",
+                    measured.likeness.fit.depth.best,
+                    100.0 * measured.likeness.identity_error()
+                )?;
             } else {
                 // With no overlaps to go by, the reference is taken to be the organism itself.
                 write!(out, "{:.3}\tNA\tNA", measured.occurrences / all.kmers as f64)?;
@@ -102,38 +128,40 @@ impl<'a> Findings<'a> {
 }
 
 fn has_identity(measured: &Measured<'_>) -> bool {
-    measured.identity_error() <= MOST_IDENTITY_ERROR && measured.fit.depth.best >= LEAST_DEPTH
+    measured.likeness.identity_error() <= MOST_IDENTITY_ERROR && measured.likeness.fit.depth.best >= LEAST_DEPTH
 }
 
 /// What a reader should know before trusting a row.
 fn notes(measured: &Measured<'_>, names: &[String]) -> Vec<String> {
+    let Likeness { fit, duplicates, identity, is_blurred_by_duplicates, .. } = measured.likeness;
+    let is_rough = measured.likeness.identity_error() > PRECISE_IDENTITY;
+    let misses_kmers = fit.seen_chance.best < SURE_CHANCE;
+    let duplicated = format!("about {:.0}% of its reads are duplicates", 100.0 * duplicates.share());
     let mut notes = Vec::new();
-    if !has_identity(measured) {
-        notes.push("too few reads overlap to give an identity, so they may come from a relative".to_owned());
+    if is_rough && is_blurred_by_duplicates {
+        notes.push(format!("{duplicated}, which blurs the identity at this depth, so remove them for a better one"));
     } else {
-        if measured.identity_error() > PRECISE_IDENTITY {
+        if !has_identity(measured) {
+            notes.push("too few reads overlap to give an identity, so they may come from a relative".to_owned());
+        } else if is_rough {
             notes.push("few reads overlap, so the identity is rough".to_owned());
         }
-        if measured.identity.high < SPECIES_IDENTITY {
-            notes.push("the identity is under 95%, so the reads may come from a related species".to_owned());
-        }
-        if measured.fit.dispersion > UNEVEN_DISPERSION && measured.fit.seen_chance.best < SURE_CHANCE {
-            notes.push("the depth is uneven, so the identity may be too low".to_owned());
+        if duplicates.share() > NOTABLE_DUPLICATES && misses_kmers {
+            notes.push(format!("{duplicated}, which the identity allows for"));
         }
     }
-    if measured.duplicates.share() > NOTABLE_DUPLICATES && measured.fit.seen_chance.best < SURE_CHANCE {
-        let percent = 100.0 * measured.duplicates.share();
-        notes.push(format!("about {percent:.0}% of its reads are duplicates, which the identity allows for"));
+    if has_identity(measured) && identity.high < SPECIES_IDENTITY {
+        notes.push("the identity is under 95%, so the reads may come from a related species".to_owned());
+    }
+    if has_identity(measured) && fit.dispersion > UNEVEN_DISPERSION && misses_kmers {
+        notes.push("the depth is uneven, so the identity may be too low".to_owned());
     }
     if measured.is_pooled {
         notes.push("another reference that was found is nearly the same, so the identity is that of both".to_owned());
     }
     let twins = &measured.winner.twins;
     if !twins.is_empty() {
-        let named: Vec<_> = twins.iter().take(NAMED_TWINS).map(|&twin| names[twin].as_str()).collect();
-        let more =
-            if twins.len() > NAMED_TWINS { format!(" and {} more", twins.len() - NAMED_TWINS) } else { String::new() };
-        notes.push(format!("these reads cannot tell it from {}{more}", named.join(", ")));
+        notes.push(format!("these reads cannot tell it from {}", some_names(twins, names)));
     }
     notes
 }

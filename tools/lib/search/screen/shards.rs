@@ -1,68 +1,18 @@
 //! What a screen keeps for each shard of the references: the count of each k-mer in the reads, and the classes.
 
+use super::counters::Counters;
+use crate::index::rows::Rows;
 use crate::index::shard::{Shard, Values};
-use crate::kmer::simd::prefetch;
 use std::ops::Range;
 
-/// The size of a counter.
-pub const BYTES_PER_KMER: u64 = size_of::<u16>() as u64;
 /// Counts up to this one are what a low depth is fitted to. Higher ones may come from repeats and organelles.
 pub const MOST_LOW_COUNT: u64 = 8;
-
-/// The count in the reads of each k-mer of a shard, by its number.
-#[derive(Default)]
-pub struct Counters {
-    /// Empty until the shard has a hit. A counter stops at its greatest value.
-    counts: Vec<u16>,
-    /// What the few counters that have stopped could not take.
-    excess: foldhash::HashMap<u32, u64>,
-}
-
-impl Counters {
-    /// Makes room for the k-mers of `shard`, and asks for the memory of those with these numbers.
-    #[inline(always)]
-    pub fn prepare(&mut self, shard: &Shard<'_>, numbers: impl Iterator<Item = u32>) {
-        self.counts.resize(shard.kmers as usize, 0);
-        numbers.for_each(|number| prefetch(&self.counts, number as usize));
-    }
-
-    /// Adds `count_of` each of `kmers` k-mers from the number `first` on.
-    #[inline(always)]
-    pub fn add(&mut self, first: u32, kmers: u32, count_of: impl Fn(u32) -> u64) {
-        let counts = self.counts.get_mut(first as usize..first as usize + kmers as usize).unwrap_or_default();
-        for (step, count) in (0..).zip(counts) {
-            let sum = count_of(step).saturating_add((*count).into());
-            *count = u16::try_from(sum).unwrap_or_else(|_| {
-                add_excess(&mut self.excess, first + step, sum - u64::from(u16::MAX));
-                u16::MAX
-            });
-        }
-    }
-
-    /// The counters of some k-mers, or none if the shard has no hits.
-    #[inline(always)]
-    pub fn get(&self, numbers: Range<u32>) -> &[u16] {
-        self.counts.get(numbers.start as usize..numbers.end as usize).unwrap_or_default()
-    }
-
-    /// The whole count of a k-mer whose counter shows `count`.
-    #[inline(always)]
-    pub fn whole(&self, number: u32, count: u16) -> u64 {
-        let excess = if count == u16::MAX { self.excess.get(&number).copied().unwrap_or(0) } else { 0 };
-        excess.saturating_add(count.into())
-    }
-
-    /// Whether the shard has no hits.
-    pub fn is_empty(&self) -> bool {
-        self.counts.is_empty()
-    }
-}
-
-#[cold]
-fn add_excess(excess: &mut foldhash::HashMap<u32, u64>, number: u32, count: u64) {
-    let excess = excess.entry(number).or_default();
-    *excess = excess.saturating_add(count);
-}
+/// The k-mers that [`RunningSums`] holds at once. Their sums fit in one word.
+const WINDOW_KMERS: usize = 1024;
+// The first bit of each sum in that word. The lowest bits hold the occurrences.
+const SEEN_BIT: u32 = 26;
+const LOW_SEEN_BIT: u32 = 37;
+const LOW_OCCURRENCES_BIT: u32 = 48;
 
 /// Sums over some k-mers of the references. They wrap, so that a range of references can be added as two differences.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,20 +27,6 @@ pub struct KmerSums {
 }
 
 impl KmerSums {
-    /// Adds the k-mers with these numbers.
-    #[inline(always)]
-    pub fn add_kmers(&mut self, numbers: Range<u32>, counters: &Counters) {
-        self.kmers += numbers.len() as u64;
-        for (number, &count) in numbers.clone().zip(counters.get(numbers)) {
-            let count = counters.whole(number, count);
-            let is_low = (1..=MOST_LOW_COUNT).contains(&count);
-            self.seen += u64::from(count > 0);
-            self.occurrences = self.occurrences.wrapping_add(count);
-            self.low_seen += u64::from(is_low);
-            self.low_occurrences += if is_low { count } else { 0 };
-        }
-    }
-
     /// The sums over the k-mers of both.
     #[inline(always)]
     pub fn plus(self, other: Self) -> Self {
@@ -115,6 +51,60 @@ impl KmerSums {
     }
 }
 
+/// Gives the sums over runs of a shard's k-mers, each as the difference of two running sums.
+pub struct RunningSums<'a> {
+    counts: &'a [u16],
+    /// The k-mers that are held.
+    window: Range<usize>,
+    /// The sums over those before each of them, packed in a word.
+    before: [u64; WINDOW_KMERS + 1],
+}
+
+impl<'a> RunningSums<'a> {
+    /// For a shard whose k-mers have these counts.
+    pub fn new(counts: &'a [u16]) -> Self {
+        Self { counts, window: 0..0, before: [0; WINDOW_KMERS + 1] }
+    }
+
+    /// Adds some k-mers to `sums`. They must come next after those of the last call.
+    #[inline(always)]
+    pub fn add(&mut self, numbers: Range<u32>, sums: &mut KmerSums) {
+        sums.kmers += u64::from(numbers.end - numbers.start);
+        let mut start = numbers.start as usize;
+        loop {
+            let end = self.window.end.min(numbers.end as usize);
+            let packed = self.before[end - self.window.start] - self.before[start - self.window.start];
+            let field = |bits: Range<u32>| packed >> bits.start & !(!0 << bits.len());
+            sums.occurrences = sums.occurrences.wrapping_add(field(0..SEEN_BIT));
+            sums.seen += field(SEEN_BIT..LOW_SEEN_BIT);
+            sums.low_seen += field(LOW_SEEN_BIT..LOW_OCCURRENCES_BIT);
+            sums.low_occurrences += packed >> LOW_OCCURRENCES_BIT;
+            if end == numbers.end as usize {
+                return;
+            }
+            start = end;
+            self.advance();
+        }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) {
+        self.window = self.window.end..self.window.end + WINDOW_KMERS;
+        let counts = self.counts.get(self.window.start..).unwrap_or_default();
+        // The first loop works on vectors, which one loop for both could not.
+        for (packed, &count) in self.before[1..].iter_mut().zip(counts) {
+            let count = u64::from(count);
+            let low = if count <= MOST_LOW_COUNT { 1 << LOW_SEEN_BIT | count << LOW_OCCURRENCES_BIT } else { 0 };
+            *packed = if count > 0 { count | 1 << SEEN_BIT | low } else { 0 };
+        }
+        let mut sum = 0;
+        for packed in self.before[1..].iter_mut().take(counts.len()) {
+            sum += *packed;
+            *packed = sum;
+        }
+    }
+}
+
 /// The k-mers of one shard that the same references have.
 pub struct Class {
     /// The id of that set of references in the shard.
@@ -125,16 +115,31 @@ pub struct Class {
 }
 
 /// A screen's part of one shard.
-#[derive(Default)]
-pub struct ShardState {
-    pub counters: Counters,
+pub struct ShardState<'a> {
+    pub counters: Counters<'a>,
+    /// In the order of their sets' ids.
     pub classes: Vec<Class>,
 }
 
-/// Cuts a shard's k-mers into runs with one row. Calls `each` with the row's id and the numbers of the k-mers.
-#[inline(always)]
-pub fn for_each_run(shard: &Shard<'_>, mut each: impl FnMut(u64, Range<u32>)) {
-    shard.runs(0, shard.kmers, |row, first, kmers| each(row, first..first + kmers));
+impl ShardState<'_> {
+    /// The group of the class with this set.
+    #[inline(always)]
+    pub fn group_of(&self, set: u64) -> u32 {
+        // Only in format version 1 is a set's id not its place.
+        match self.classes.get(set as usize) {
+            Some(class) if class.set == set => class.group,
+            _ => self.classes[self.classes.partition_point(|class| class.set < set)].group,
+        }
+    }
+}
+
+/// How many distinct sets of references a shard has.
+pub fn set_count(shard: &Shard<'_>) -> u64 {
+    match &shard.values {
+        Values::One(_) => 1,
+        Values::Many(Rows::Ranged(rows)) => rows.set_count().into(),
+        Values::Many(rows) => shard.kmers_by_id(|row| rows.set_id(row)).len() as u64,
+    }
 }
 
 /// The id of the set of references in a row. An index of one reference has one set.
@@ -147,6 +152,7 @@ pub fn set_of(shard: &Shard<'_>, row: u64) -> u64 {
 }
 
 /// Whether no reference has the k-mers of a row more than once.
+#[inline(always)]
 pub fn is_single_copy(shard: &Shard<'_>, row: u64) -> bool {
     match &shard.values {
         Values::One(_) => row == 1,
