@@ -140,6 +140,7 @@ impl ScreenedReads {
 fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, ShardState<'_>>) -> Result<ReadTotals> {
     let scheme = references.params.scheme;
     let mut scanner = Scanner::new(references);
+    scanner.prefetch_values(false);
     let mut totals = ReadTotals::default();
     let mut page = Page::default();
     let mut text = Vec::new();
@@ -189,6 +190,7 @@ fn count_shard<W: Word>(
 ) -> Result<()> {
     let scheme = references.params.scheme;
     let mut finder = Finder::new(scheme);
+    finder.prefetch_values(false);
     let mut hit_occurrences = 0u64;
     let mut look_up = |probes: &[Probe<W>]| -> Result<()> {
         let hits = bitwise!(

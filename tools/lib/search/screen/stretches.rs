@@ -91,22 +91,21 @@ impl Stretches {
     pub fn find_pairs(&mut self, shard: &Shard<'_>, scheme: Scheme) -> Result<()> {
         self.unpaired.clone_from(&self.kind_starts);
         let mut repeats = &self.repeats[..];
-        let mut end_minimizer = |numbers: Range<u32>, unpaired: &mut [u64]| {
-            if repeats.first().is_some_and(|repeat| repeat.start < numbers.end) && !numbers.is_empty() {
+        let mut end_minimizer = |numbers: Range<u32>, is_whole: bool, unpaired: &mut [u64]| {
+            if repeats.first().is_some_and(|repeat| repeat.start < numbers.end) && is_whole {
                 repeats = &repeats[repeats.iter().take_while(|repeat| repeat.end <= numbers.end).count()..];
                 numbers.for_each(|number| set_bit(unpaired, number));
             }
         };
         let mut minimizer_start = 0;
-        let mut last_minimizer = 0;
-        with_word!(scheme.k(), W => shard.for_each::<W>(|superkmer, first| {
+        let mut first = 0;
+        with_word!(scheme.k(), W => shard.for_each_span::<W>(scheme, #[inline(always)] |kmers, starts_minimizer| {
             set_bit(&mut self.unpaired, first);
-            if std::mem::replace(&mut last_minimizer, superkmer.minimizer(scheme)) != last_minimizer {
-                end_minimizer(std::mem::replace(&mut minimizer_start, first)..first, &mut self.unpaired);
-            }
-            Ok(())
+            end_minimizer(minimizer_start..first, starts_minimizer, &mut self.unpaired);
+            minimizer_start = if starts_minimizer { first } else { minimizer_start };
+            first += kmers;
         }))?;
-        end_minimizer(minimizer_start..shard.kmers, &mut self.unpaired);
+        end_minimizer(minimizer_start..shard.kmers, true, &mut self.unpaired);
         Ok(())
     }
 
