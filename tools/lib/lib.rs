@@ -56,8 +56,8 @@ pub mod cli;
 mod api;
 
 pub use api::{
-    Build, Cancellation, DistanceMatrix, DistanceSettings, Index, KmerBatch, KmerBatches, QuerySettings, RunOptions,
-    Sequences, SpectrumRow,
+    Build, Cancellation, DistanceMatrix, DistanceSettings, FmIndex, Index, KmerBatch, KmerBatches, LocateSettings,
+    Location, QuerySettings, RunOptions, Sequences, SpectrumRow,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use format::header::Evidence;

@@ -5,6 +5,7 @@
 
 mod building;
 mod distances;
+mod fm_index;
 mod index;
 mod kmers;
 mod lookups;
@@ -15,6 +16,7 @@ mod spectrum;
 
 pub use building::Build;
 pub use distances::{DistanceMatrix, DistanceSettings};
+pub use fm_index::{FmIndex, LocateSettings, Location};
 pub use index::Index;
 pub use kmers::{KmerBatch, KmerBatches};
 pub use query::QuerySettings;
