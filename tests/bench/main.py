@@ -14,6 +14,7 @@ import memory
 import parsing
 import pipelines
 import querying
+import python_api
 import screening
 import searching
 import stitching
@@ -53,6 +54,7 @@ SECTIONS = {
         answers.skims,
         answers.profiles,
         answers.trees,
+        python_api.python,
         memory.budget,
         memory.plans,
         memory.scale,

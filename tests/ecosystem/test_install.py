@@ -2,25 +2,11 @@
 
 from __future__ import annotations
 
-import os
 import re
 from pathlib import Path
 
 import pytest
 from shell import ROOT, TOOLS, needs, run
-
-
-@pytest.fixture(scope="module")
-def venv(tmp_path_factory: pytest.TempPathFactory) -> Path:
-    folder = tmp_path_factory.mktemp("install")
-    built = Path(os.environ["OBI_BIN"]).name
-    profile = {"debug": "dev", "checked": "checked"}.get(built, "release")
-    run(f"""
-        OBI_PROFILE={profile} '{ROOT}/packaging/wheel' --compression-level 1 -o '{folder}'
-        python3 -m venv --without-pip '{folder}/venv'
-        pip --python '{folder}/venv' install --no-index '{folder}'/*.whl
-    """)
-    return folder / "venv"
 
 
 def test_pip_puts_every_tool_on_the_path(venv: Path) -> None:
@@ -76,3 +62,27 @@ def test_fish_completes_values(venv: Path) -> None:
 def test_zsh_registers_every_tool(venv: Path) -> None:
     script = f"fpath+={venv}/share/zsh/site-functions; autoload compinit; compinit -uD"
     assert set(TOOLS) <= set(run(f"zsh -fc '{script}; print ${{(k)_comps}}'").split())
+
+
+def test_the_wheel_is_one_for_all_pythons_and_brings_what_it_needs(venv: Path) -> None:
+    (wheel,) = venv.parent.glob("*.whl")
+    assert "-cp39-abi3-" in wheel.name
+    script = (
+        "import obi; print('obi-build', obi.__version__, obi.build('test-data/lambda.fa', 'a').spectrum()['kmers'])"
+    )
+    assert run(f'{venv}/bin/python -I -c "{script}"') == run("obi-build --version").strip() + " [48472]\n"
+
+
+def test_the_wheel_reuses_the_library_that_the_tests_compile() -> None:
+    """It does if each dependency has the same features in both. Otherwise CI would take minutes more."""
+    tree = f"cargo tree --locked --manifest-path '{ROOT}/Cargo.toml' --prefix none --no-dedupe --format '{{p}} {{f}}'"
+    of_wheel = set(run(f"{tree} --package obi-python --edges normal,build").splitlines())
+    of_tests = set(run(f"{tree} --workspace").splitlines())
+    assert len(of_wheel) > 100
+    assert of_wheel <= of_tests
+
+
+def test_the_tools_need_no_python_to_build() -> None:
+    packages = run(f"cargo tree --locked --manifest-path '{ROOT}/Cargo.toml' --prefix none")
+    assert "clap" in packages
+    assert "pyo3" not in packages

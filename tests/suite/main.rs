@@ -1,5 +1,6 @@
 //! The tools and the library, against naive references.
 
+mod api;
 mod batches;
 #[path = "../support/both_paths.rs"]
 mod both_paths;

@@ -11,6 +11,7 @@ import yaml
 from engines import DATA, NEXTFLOW, READS, ROOT, SNAKEMAKE, Nextflow, Snakemake, built, tool
 
 PACKAGE = tomllib.loads((ROOT / "Cargo.toml").read_text())
+VERSION = PACKAGE["workspace"]["package"]["version"]
 TOOLS = [binary["name"] for binary in PACKAGE["bin"]]
 
 INCLUDER = """
@@ -46,7 +47,6 @@ def test_every_tool_has_a_module_and_a_rule() -> None:
 
 def test_every_module_has_the_shape_that_nf_core_asks_for() -> None:
     modules = list(NEXTFLOW.glob("modules/obi/*/main.nf"))
-    version = PACKAGE["package"]["version"]
     assert len(modules) >= len(TOOLS)
     for module in modules:
         code, described = module.read_text(), yaml.safe_load(module.with_name("meta.yml").read_text())
@@ -57,7 +57,7 @@ def test_every_module_has_the_shape_that_nf_core_asks_for() -> None:
         assert described["topics"] == {"versions": described["output"]["versions"]}
         for line in [
             'conda "${moduleDir}/environment.yml"',
-            f"container 'localhost/obi:{version}'",
+            f"container 'localhost/obi:{VERSION}'",
             'path "versions.yml", emit: versions, topic: versions',
             "when:\n    task.ext.when == null || task.ext.when",
             "stub:",
@@ -65,7 +65,7 @@ def test_every_module_has_the_shape_that_nf_core_asks_for() -> None:
             assert f"\n    {line}\n" in code, module
         assert not re.search(r"\bmeta\.\w", code), "nf-core lets a module read no key of its own; see command.nf"
         environment = yaml.safe_load(module.with_name("environment.yml").read_text())
-        assert environment["dependencies"] == [f"{PACKAGE['package']['name']}={version}"]
+        assert environment["dependencies"] == [f"{PACKAGE['package']['name']}={VERSION}"]
 
 
 def test_both_pipelines_and_the_manual_have_the_same_parameters() -> None:
@@ -77,7 +77,7 @@ def test_both_pipelines_and_the_manual_have_the_same_parameters() -> None:
     block = re.findall(r"(?s)\nparams \{(.*?)\n\}", (NEXTFLOW / "nextflow.config").read_text())[0]
     defaults = {name: yaml.safe_load(value) for name, value in re.findall(r"(\w+) = (.*)", block)}
     assert defaults == {name: rule.get("default") for name, rule in nextflow.items()}
-    assert defaults["container"] == f"localhost/obi:{PACKAGE['package']['version']}"
+    assert defaults["container"] == f"localhost/obi:{VERSION}"
 
     manual = "".join(page.read_text() for page in ROOT.glob("docs/workflow*.md"))
     assert [name for name in snakemake if f"`{name}`" not in manual] == []
@@ -100,7 +100,7 @@ def test_the_test_profile_runs_from_a_git_url_with_detected_types(tmp_path: Path
     engine.use_profile("test")
     assert engine.run(partition_bits=0, mode="sample")["distance"] == 1
     assert (tmp_path / "results/bee.obi").read_bytes() == built("bee", "--min-count=auto", *READS, bits=0)
-    assert f"obi: {PACKAGE['package']['version']}" in (tmp_path / "results/pipeline_info/versions.yml").read_text()
+    assert f"obi: {VERSION}" in (tmp_path / "results/pipeline_info/versions.yml").read_text()
 
 
 def test_the_stubs_carry_a_run_to_its_end(tmp_path: Path) -> None:

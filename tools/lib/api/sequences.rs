@@ -23,6 +23,9 @@ pub struct Sequences {
     full_inputs: Vec<Input>,
     /// The FASTA that is not yet an input.
     text: Vec<u8>,
+    pushed: u64,
+    /// How many of those are in the full inputs.
+    pushed_before_text: u64,
 }
 
 impl Sequences {
@@ -40,11 +43,17 @@ impl Sequences {
         // A line feed or a `>` must not start a record of its own.
         self.text.extend(letters.iter().map(|&letter| if letter.is_ascii_alphabetic() { letter } else { b'N' }));
         self.text.push(b'\n');
+        self.pushed += 1;
     }
 
     fn end_input(&mut self) {
         if !self.text.is_empty() {
-            self.full_inputs.push(Input::from_bytes("the sequences", &self.text[..]));
+            // A message counts records from the start of their input.
+            let name = match std::mem::replace(&mut self.pushed_before_text, self.pushed) {
+                0 => "the sequences".to_owned(),
+                before => format!("the sequences after the first {before}"),
+            };
+            self.full_inputs.push(Input::from_bytes(name, &self.text[..]));
             self.text.clear();
         }
     }
