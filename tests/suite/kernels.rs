@@ -65,7 +65,8 @@ fn every_kernel_finds_the_minimizers_that_the_format_defines() {
     let mut rng = Rng::with_seed(1);
     for round in 0..100 {
         let (k, m) = scheme(&mut rng, round);
-        let source = genome(&mut rng, 1500);
+        // Longer than the longest tile.
+        let source = genome(&mut rng, 2100);
         let mut page = reads(&mut rng, &source, 6).join("\0") + &source;
         page.truncate([0, 63, 64, 65, 1023, 1024 + k].get(round.wrapping_sub(8)).copied().unwrap_or(usize::MAX));
         let scheme = Scheme::new(k as u32, Some(m as u32)).unwrap();

@@ -9,6 +9,8 @@ use super::word::{Bases, Word};
 
 /// The k-mers of one round of the vector kernel, few enough that its arrays stay in the first-level cache.
 pub const TILE: usize = 1024;
+/// The k-mers of one round of the AVX2 kernel, which gives each of its lanes a part of them.
+pub const LONG_TILE: usize = 2 * TILE;
 /// The m-mers of a tile, with room for the widest window and for whole vectors past it.
 const TILE_KEYS: usize = TILE + 128;
 /// A key is a rank above an m-mer's position in the tile, which takes these bits. So the least key tells both.

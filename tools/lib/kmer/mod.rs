@@ -6,6 +6,8 @@
 //! this.
 
 #[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
 mod avx512;
 pub mod bits;
 pub mod entropy;

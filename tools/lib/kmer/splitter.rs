@@ -6,7 +6,7 @@
 
 use super::bits::{PADDING, Padded};
 use super::entropy::EntropyFilter;
-use super::minimizer::{self, KeyArrays, TILE};
+use super::minimizer::{self, KeyArrays, LONG_TILE, TILE};
 use super::pack;
 use super::route::Route;
 use super::simd::{Level, Simd, vectorized};
@@ -71,6 +71,9 @@ pub struct Splitter {
     simd: Simd,
     filter: Option<EntropyFilter>,
     scratch: Box<KeyArrays>,
+    /// Made for the first page that has a long tile.
+    #[cfg(target_arch = "x86_64")]
+    lanes: Option<Box<super::avx2::LaneArrays>>,
     /// The page, padded to `padded_bases` bases, and then the reverse complement of that, with [`PADDING`] bytes
     /// before and after.
     packed: Vec<u8>,
@@ -95,6 +98,8 @@ impl Splitter {
             simd,
             filter,
             scratch: Box::default(),
+            #[cfg(target_arch = "x86_64")]
+            lanes: None,
             packed: Vec::new(),
             padded_bases: 0,
             valid: Vec::new(),
@@ -170,9 +175,16 @@ impl Splitter {
             *to = (!u64::from_le_bytes(*from)).reversed().to_le_bytes();
         }
         let end = self.padded_bases - 64;
-        let mut last = [0; TILE];
-        for start in (0..end).step_by(TILE) {
-            let kmers = TILE.min(end - start);
+        let mut last = [0; LONG_TILE];
+        let mut next_start = 0;
+        while next_start < end {
+            let start = next_start;
+            let kmers = match self.simd.level() {
+                #[cfg(target_arch = "x86_64")]
+                Level::Avx2 if end - start >= LONG_TILE => LONG_TILE,
+                _ => TILE.min(end - start),
+            };
+            next_start += kmers;
             let first = &mut self.offsets[start + 1..][..kmers];
             let packed = &self.packed[PADDING..];
             let scratch = &mut self.scratch;
@@ -180,7 +192,13 @@ impl Splitter {
             match self.simd.level() {
                 Level::Scalar => minimizer::least_scalar(packed, start, self.scheme, scratch, first, last),
                 #[cfg(target_arch = "x86_64")]
-                // SAFETY: a `Simd` of this level proves that the CPU has the instructions.
+                Level::Avx2 if kmers == LONG_TILE => {
+                    let lanes = self.lanes.get_or_insert_with(super::avx2::LaneArrays::boxed);
+                    // SAFETY: a `Simd` of this level proves that the CPU has the instructions.
+                    unsafe { super::avx2::least(packed, start, self.scheme, lanes, first, last) }
+                }
+                #[cfg(target_arch = "x86_64")]
+                // SAFETY: as above.
                 Level::Avx512 => unsafe { super::avx512::least(packed, start, self.scheme, first, last) },
                 _ => minimizer::least(packed, start, self.scheme, scratch, first, last),
             }
