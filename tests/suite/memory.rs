@@ -250,3 +250,25 @@ fn the_defaults_follow_slurm() {
     assert_eq!(plan["budget_bytes"], 180 * MIB);
     assert_eq!(plan["threads"], 1);
 }
+
+#[test]
+fn an_input_that_waits_on_disk_is_packed_and_gives_the_same_bytes() {
+    let dir = Dir::new();
+    let mut rng = Rng::with_seed(84);
+    // Nothing repeats, so only packing can make these reads smaller.
+    let source = random(&mut rng, 45_000_000);
+    dir.write(
+        "in.fa",
+        fasta(&source.as_bytes().chunks(150).map(|read| str::from_utf8(read).unwrap()).collect::<Vec<_>>()),
+    );
+    let build = "obi-build in.fa --until compact";
+    within(&dir, &format!("{build} -o roomy"), 1024 * MIB);
+    assert_eq!(dir.json("report.json")["temp_disk"]["measured_bytes"], 0);
+    within(&dir, &format!("{build} -o tight"), 56 * MIB);
+    dir.assert_same("roomy", "tight");
+    let report = dir.json("report.json");
+    let [predicted, measured] =
+        ["predicted_bytes", "measured_bytes"].map(|name| report["temp_disk"][name].as_u64().unwrap());
+    let bases = report["input"]["bases"].as_u64().unwrap();
+    assert!((bases / 4..bases / 10 * 6).contains(&measured) && measured <= predicted, "{report}");
+}

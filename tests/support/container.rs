@@ -18,7 +18,7 @@ use obi::search::locate::{Locate, LocateOptions, Subject};
 use std::path::Path;
 
 fn resources() -> Resources {
-    Resources { threads: 1, memory: 256 << 20, held: 0, tmp_dir: std::env::temp_dir(), quiet: true }
+    Resources { threads: 1, memory: 256 << 20, is_frugal: false, held: 0, tmp_dir: std::env::temp_dir(), quiet: true }
 }
 
 /// What `obi-info --verify --whole` says.

@@ -130,6 +130,7 @@ impl RunOptions {
         Ok(Resources {
             threads,
             memory: self.memory_bytes.unwrap_or_else(memory::available),
+            is_frugal: self.memory_bytes.is_none(),
             held: 0,
             tmp_dir: self.tmp_dir.clone().unwrap_or_else(std::env::temp_dir),
             quiet: true,

@@ -6,7 +6,7 @@ use crate::runtime::memory::{self, Size};
 use crate::runtime::output::{Output, refuse_overlap};
 use crate::runtime::report::fields;
 use crate::runtime::temp_folder::TempFolder;
-use crate::runtime::{Resources, default_threads, notice, pipes, serial};
+use crate::runtime::{Resources, default_threads, notice, pipes, serial, temp_bytes};
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::PathBuf;
@@ -51,6 +51,7 @@ impl RunFlags {
         let resources = Resources {
             threads,
             memory: self.memory.map_or_else(memory::available, |size| size.0),
+            is_frugal: self.memory.is_none(),
             held: 0,
             tmp_dir: temp_folder.path,
             quiet: self.quiet,
@@ -96,6 +97,10 @@ impl RunFlags {
                 "predicted_bytes": outcome.plan.peak_bytes,
                 "measured_bytes": memory::peak_resident(),
                 "mapped_bytes": outcome.plan.mapped_bytes,
+            },
+            "temp_disk": {
+                "predicted_bytes": outcome.plan.temp_disk_bytes,
+                "measured_bytes": temp_bytes::peak(),
             },
             "stages": outcome.stages,
         });

@@ -51,6 +51,11 @@ impl RunGatherer {
         Self { tmp_dir: tmp_dir.to_owned(), open: None }
     }
 
+    /// Whether a run has begun and not ended.
+    pub fn is_open(&self) -> bool {
+        self.open.is_some()
+    }
+
     /// Takes the next block, and returns the run that it ends, if it ends one.
     pub fn push(&mut self, block: Block) -> Result<Option<BlockRun>> {
         let continued = block.label.continued;
@@ -117,7 +122,7 @@ pub fn run<S: Send, O: Weigh + Send>(
                 Some(run) => return Ok(Some(BlockTask::Work(run))),
                 None => continue,
             },
-            _ if runs.open.is_some() => return Err(damaged("a section ends within a minimizer").at(input.name())),
+            _ if runs.is_open() => return Err(damaged("a section ends within a minimizer").at(input.name())),
             other => return Ok(other.map(BlockTask::Mark)),
         }
     };

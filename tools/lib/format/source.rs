@@ -6,7 +6,7 @@
 use super::{FRAME, Header, Phase};
 use crate::error::Context;
 use crate::runtime::pipes::InputPipe;
-use crate::runtime::{folder, identity};
+use crate::runtime::{folder, identity, temp_bytes};
 use crate::{Error, Result};
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Read, Seek};
@@ -152,6 +152,7 @@ impl Source {
             let place = format!("cannot copy {self} to a temporary file in {} (see --tmp-dir)", tmp_dir.display());
             let mut copy = tempfile::tempfile_in(tmp_dir).at(&place)?;
             self.size = Some(io::copy(&mut self.open()?, &mut copy).at(&place)?);
+            temp_bytes::add_to_process(self.size.unwrap_or(0));
             self.pipe = None;
             self.peeked.clear();
             self.opened = Some(Arc::new(copy));

@@ -9,6 +9,7 @@ use crate::error::Context;
 use crate::format::block::Totals;
 use crate::kmer::simd::prefetch;
 use crate::runtime::lock;
+use crate::runtime::temp_bytes::TempBytes;
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
@@ -27,6 +28,7 @@ pub struct Pages {
     keeps_records: bool,
     stock: Mutex<Stock>,
     file: OnceLock<Result<File>>,
+    file_bytes: TempBytes,
     tmp_dir: PathBuf,
 }
 
@@ -55,6 +57,7 @@ impl Pages {
             keeps_records: memory_bytes.is_some(),
             stock: Mutex::new(Stock { room_pages: memory_bytes.unwrap_or(0) / page_bytes, ..Stock::default() }),
             file: OnceLock::new(),
+            file_bytes: TempBytes::default(),
             tmp_dir: tmp_dir.into(),
         }
     }
@@ -74,6 +77,7 @@ impl Pages {
             }
             let slot = stock.free_slots.pop().unwrap_or(stock.slots);
             stock.slots = stock.slots.max(slot + 1);
+            self.file_bytes.grow_to(stock.slots * self.page_bytes as u64);
             drop(stock);
             self.file()?.write_all_at(&page, slot * self.page_bytes as u64).at(self.place())?;
             shelf.on_disk.push(DiskPage { slot, bytes: page.len() });

@@ -3,6 +3,7 @@
 //! The command line turns its flags into [`Resources`] once, and every stage of the work is given those, or what is
 //! left of them. A stage states its needs as a [`Plan`], which the resources admit or refuse before it takes memory.
 
+pub mod bin_files;
 pub mod call;
 pub mod descriptors;
 pub mod errands;
@@ -12,13 +13,16 @@ pub mod identity;
 pub mod memory;
 pub mod notice;
 pub mod output;
+pub mod paged;
 pub mod pipeline;
 pub mod pipes;
 pub mod progress;
+mod region;
 pub mod report;
 pub mod serial;
 pub mod sorter;
 pub mod spool;
+pub mod temp_bytes;
 pub mod temp_folder;
 mod threads;
 
@@ -38,6 +42,8 @@ pub struct Resources {
     pub threads: usize,
     /// The budget, in bytes of resident memory.
     pub memory: u64,
+    /// Whether nobody chose the budget, so that memory should be taken only where it saves much time.
+    pub is_frugal: bool,
     /// The part of it that outer stages hold.
     pub held: u64,
     /// The folder for temporary files.
@@ -51,6 +57,7 @@ impl Default for Resources {
         Self {
             threads: default_threads(),
             memory: memory::available(),
+            is_frugal: true,
             held: 0,
             tmp_dir: std::env::temp_dir(),
             quiet: true,

@@ -3,28 +3,25 @@
 //! A spool is one range of offsets, which a counter hands out. Bytes that end within the limit lie at their offset in
 //! a memory map, and all others at the same offset in the file, whose front is thus a hole.
 
-use super::threads::on_threads;
+use super::region::Region;
+use super::temp_bytes::TempBytes;
 use crate::Result;
 use crate::error::Context;
 use crate::kmer::simd::prefetch;
-use memmap2::{MmapOptions, MmapRaw, UncheckedAdvice};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// Memory is mapped in this many bytes at a time, which costs far less than a fault for each page. Huge pages would
-/// cost less still on bare metal, but several times more in a virtual machine that returns free memory to its host.
-const POPULATE_BYTES: u64 = 256 << 10;
-/// Memory goes back to the system in steps of this size, which threads share out.
-const DISCARD_BYTES: u64 = 32 << 20;
 /// Up to this length, copying two slices together costs less than a second write.
 const JOINED_BYTES: u64 = 64 << 10;
-/// The most to map, 16 TiB, which is more than any machine has and fits in any 64-bit address space.
-const MOST_MAPPED_BYTES: u64 = 1 << 44;
 /// A prefetch asks for this much of an extent's start. The CPU's own prefetcher follows on from there.
 const PREFETCH_BYTES: u64 = 1024;
+/// Most file systems take space back in blocks of this size.
+const DISK_BLOCK_BYTES: u64 = 4 << 10;
+/// A shorter extent would waste too much if it had its blocks to itself.
+const LEAST_RELEASED_BYTES: u64 = 8 * DISK_BLOCK_BYTES;
 
 /// The place of some bytes in a [`Spool`].
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -40,28 +37,22 @@ pub struct Extent {
 ///
 /// The file has no name, so it goes when the process does, however that ends.
 pub struct Spool {
-    memory: Option<MmapRaw>,
+    memory: Region,
     file: OnceLock<Result<File>>,
+    file_bytes: TempBytes,
     tmp_dir: PathBuf,
     end: AtomicU64,
-    /// The threads that give its memory back when it is dropped. One takes a tenth of a second for a gigabyte.
-    pub freeing_threads: usize,
 }
 
 impl Spool {
     /// A spool that keeps its first `memory_bytes` in memory. Its file is made only when it is needed.
     pub fn new(memory_bytes: u64, tmp_dir: &Path) -> Self {
-        // Pages become resident only as they are filled. A limit on address space may allow less than was asked.
-        let sizes = std::iter::successors(Some(memory_bytes.min(MOST_MAPPED_BYTES)), |bytes| Some(bytes / 4));
-        let memory = sizes
-            .take_while(|&bytes| bytes >= 4096)
-            .find_map(|bytes| MmapOptions::new().len(bytes as usize).no_reserve_swap().map_anon().ok());
         Self {
-            memory: memory.map(MmapRaw::from),
+            memory: Region::new(memory_bytes),
             file: OnceLock::new(),
+            file_bytes: TempBytes::default(),
             tmp_dir: tmp_dir.into(),
             end: 0.into(),
-            freeing_threads: 1,
         }
     }
 
@@ -74,28 +65,80 @@ impl Spool {
     pub fn put_joined(&self, first: &[u8], second: &[u8]) -> Result<Extent> {
         let len = (first.len() + second.len()) as u64;
         let extent = Extent { start: self.end.fetch_add(len, Relaxed), len };
-        #[cfg(target_os = "linux")]
-        if let Some(map) = &self.memory
-            && extent.start / POPULATE_BYTES < (extent.start + len) / POPULATE_BYTES
-        {
-            let next = (extent.start + len) / POPULATE_BYTES * POPULATE_BYTES;
-            if next + POPULATE_BYTES <= map.len() as u64 {
-                // An older kernel refuses, and faults the pages in one by one.
-                let _ = map.advise_range(memmap2::Advice::PopulateWrite, next as usize, POPULATE_BYTES as usize);
-            }
+        self.fill(extent, first, second, len).map(|()| extent)
+    }
+
+    /// As [`Spool::put`], for bytes whose room on disk [`Spool::release`] will give back.
+    pub fn put_releasable(&self, bytes: &[u8]) -> Result<Extent> {
+        let len = bytes.len() as u64;
+        if len < LEAST_RELEASED_BYTES {
+            return self.put(bytes);
         }
+        let room_bytes = len.next_multiple_of(DISK_BLOCK_BYTES);
+        let start_after = |end: u64| end.next_multiple_of(DISK_BLOCK_BYTES);
+        let (Ok(end) | Err(end)) = self.end.fetch_update(Relaxed, Relaxed, |end| Some(start_after(end) + room_bytes));
+        let extent = Extent { start: start_after(end), len };
+        self.fill(extent, bytes, &[], room_bytes).map(|()| extent)
+    }
+
+    /// Writes to an extent that the counter has just handed out, and that takes `disk_bytes` if it is in the file.
+    fn fill(&self, extent: Extent, first: &[u8], second: &[u8], disk_bytes: u64) -> Result<()> {
+        let mut parts = [(first, 0), (second, first.len())].into_iter();
+        if let Some(address) = self.address(extent) {
+            self.memory.prepare(extent.start..extent.start + extent.len);
+            // SAFETY: the extent lies inside the map, and the counter gave it to this call alone.
+            parts.for_each(|(bytes, skip)| unsafe {
+                address.add(skip).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+            });
+            return Ok(());
+        }
+        self.file_bytes.add(disk_bytes);
         let write =
             |bytes: &[u8], skip: usize| self.file()?.write_all_at(bytes, extent.start + skip as u64).at(self.place());
-        let mut parts = [(first, 0), (second, first.len())].into_iter();
-        match self.address(extent) {
-            // SAFETY: the extent lies inside the map, and the counter gave it to this call alone.
-            Some(address) => parts.for_each(|(bytes, skip)| unsafe {
-                address.add(skip).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
-            }),
-            None if len <= JOINED_BYTES && !second.is_empty() => write(&[first, second].concat(), 0)?,
-            None => parts.try_for_each(|(bytes, skip)| write(bytes, skip))?,
+        if extent.len <= JOINED_BYTES && !second.is_empty() {
+            return write(&[first, second].concat(), 0);
         }
-        Ok(extent)
+        parts.try_for_each(|(bytes, skip)| write(bytes, skip))
+    }
+
+    /// Gives the file system back the room of an extent that [`Spool::put_releasable`] returned, if it can take it.
+    /// The extent must not be read or released again.
+    pub fn release(&self, extent: Extent) {
+        if extent.len >= LEAST_RELEASED_BYTES
+            && self.address(extent).is_none()
+            && let Some(Ok(file)) = self.file.get()
+        {
+            let room = Extent { len: extent.len.next_multiple_of(DISK_BLOCK_BYTES), ..extent };
+            if punch_hole(file, room) {
+                self.file_bytes.remove(room.len);
+            }
+        }
+    }
+
+    /// Whether [`Spool::release`] works on this file system. Ask before anything is put.
+    pub fn can_release(&self) -> Result<bool> {
+        Ok(punch_hole(self.file()?, Extent { start: 0, len: DISK_BLOCK_BYTES }))
+    }
+
+    /// Empties the file, which any file system can do. Nothing that was put may be read or released afterwards.
+    pub fn release_all(&self) {
+        if let Some(Ok(file)) = self.file.get()
+            && self.file_bytes.held() > 0
+            && file.set_len(0).is_ok()
+        {
+            self.file_bytes.remove(self.file_bytes.held());
+        }
+    }
+
+    /// Forgets all that was put. The memory stays, to be filled again.
+    pub fn clear(&mut self) {
+        self.release_all();
+        self.end = 0.into();
+    }
+
+    /// The bytes that its file takes.
+    pub fn disk_bytes(&self) -> u64 {
+        self.file_bytes.held()
     }
 
     /// The folder of its file.
@@ -107,11 +150,22 @@ impl Spool {
     /// are on disk.
     pub fn get<'a>(&'a self, extent: Extent, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         if let Some(address) = self.address(extent) {
-            // SAFETY: the extent lies inside the map, and is never written again once `put` has returned it.
+            // SAFETY: the extent lies inside the map, and is not written again while the spool is borrowed.
             return Ok(unsafe { std::slice::from_raw_parts(address, extent.len as usize) });
         }
         buffer.resize(extent.len as usize, 0);
         self.file()?.read_exact_at(buffer, extent.start).at(self.place())?;
+        Ok(buffer)
+    }
+
+    /// The bytes of `part` of the extent `whole`. Unlike [`Spool::get`], this finds the front of an extent that
+    /// starts within the limit on memory and ends beyond it.
+    pub fn get_part<'a>(&'a self, whole: Extent, part: Extent, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        if self.address(whole).is_some() {
+            return self.get(part, buffer);
+        }
+        buffer.resize(part.len as usize, 0);
+        self.file()?.read_exact_at(buffer, part.start).at(self.place())?;
         Ok(buffer)
     }
 
@@ -137,8 +191,7 @@ impl Spool {
     }
 
     fn address(&self, extent: Extent) -> Option<*mut u8> {
-        let map = self.memory.as_ref().filter(|map| extent.start + extent.len <= map.len() as u64)?;
-        Some(map.as_mut_ptr().wrapping_add(extent.start as usize))
+        self.memory.address(extent.start..extent.start + extent.len)
     }
 
     fn file(&self) -> Result<&File> {
@@ -147,23 +200,6 @@ impl Spool {
 
     fn place(&self) -> impl std::fmt::Display {
         std::fmt::from_fn(|f| write!(f, "cannot use a temporary file in {} (see --tmp-dir)", self.tmp_dir.display()))
-    }
-}
-
-impl Drop for Spool {
-    fn drop(&mut self) {
-        let Some(map) = &self.memory else { return };
-        let steps = self.size().min(map.len() as u64) / DISCARD_BYTES;
-        let next = AtomicU64::new(0);
-        // Whatever this leaves goes with the map.
-        let _ = on_threads(self.freeing_threads.min(steps as usize).max(1), || {
-            for step in std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&step| step < steps) {
-                let start = (step * DISCARD_BYTES) as usize;
-                // SAFETY: the spool is being dropped, so nothing borrows its bytes.
-                unsafe { map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, DISCARD_BYTES as usize) }?;
-            }
-            Ok(())
-        });
     }
 }
 
@@ -176,4 +212,18 @@ fn read_ahead(file: &File, extent: Extent) {
         libc::posix_fadvise(descriptor, extent.start as _, extent.len as _, libc::POSIX_FADV_WILLNEED);
     }
     let _ = (file, extent);
+}
+
+/// Frees the blocks of an extent, and tells whether the file system could.
+#[cfg(target_os = "linux")]
+fn punch_hole(file: &File, extent: Extent) -> bool {
+    let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
+    let mode = libc::FALLOC_FL_PUNCH_HOLE | libc::FALLOC_FL_KEEP_SIZE;
+    // SAFETY: the descriptor is open, and the file is not mapped.
+    unsafe { libc::fallocate(descriptor, mode, extent.start as _, extent.len as _) == 0 }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn punch_hole(_: &File, _: Extent) -> bool {
+    false
 }

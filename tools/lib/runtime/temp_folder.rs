@@ -43,6 +43,18 @@ impl TempFolder {
     }
 }
 
+/// The bytes that this user may still write in a folder, which are 0 if it cannot be written or asked.
+pub fn free_bytes(folder: &Path) -> u64 {
+    let Ok(path) = std::ffi::CString::new(folder.as_os_str().as_encoded_bytes()) else { return 0 };
+    // SAFETY: all zeros are a valid `statvfs`.
+    let mut facts: libc::statvfs = unsafe { std::mem::zeroed() };
+    // SAFETY: the path ends with a zero, and `facts` is valid to write.
+    let is_usable =
+        unsafe { libc::access(path.as_ptr(), libc::W_OK) == 0 && libc::statvfs(path.as_ptr(), &mut facts) == 0 };
+    #[allow(clippy::useless_conversion, reason = "the fields have 32 bits on some systems")]
+    if is_usable { u64::from(facts.f_bavail).saturating_mul(facts.f_frsize.into()) } else { 0 }
+}
+
 /// A byte is written, because a full disk still lets an empty file be made.
 fn try_writing(folder: &Path) -> Result<()> {
     // The tempfile crate may add a random name to its error, which would mean nothing to the user.

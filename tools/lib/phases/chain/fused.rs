@@ -4,13 +4,12 @@
 use super::indexing;
 use super::settings::{Auto, IndexBuild};
 use crate::Result;
-use crate::engine::bins::Bins;
 use crate::engine::partitionwise::WAITING_SHARE;
 use crate::format::block::Totals;
 use crate::format::writer::Target;
 use crate::format::{Block, Emit, Header, Params, Phase};
 use crate::phases::count::{CountedBins, Counter, add_to_spectrum};
-use crate::phases::derep::{self, Binned, Downstream, Schedule, Sectioner};
+use crate::phases::derep::{self, Binned, Downstream, InputBins, Schedule, Sectioner};
 use crate::phases::scatter;
 use crate::runtime::report::{Outcome, Plan, fields};
 use crate::runtime::{Resources, memory};
@@ -23,7 +22,7 @@ pub fn run(
     outcome: &mut Outcome,
     resources: &Resources,
 ) -> Result<Option<Spectrum>> {
-    let Scattered { binned, mut spectrum } = scatter(build, outcome, resources)?;
+    let Scattered { mut binned, mut spectrum } = scatter(build, outcome, resources)?;
     let wants_spectrum = build.spectrum.is_some();
     // The spectrum takes a count of its own if the build stops before counting, or needs it before compacting.
     let stops_early = wants_spectrum && build.until < Phase::Count;
@@ -45,9 +44,11 @@ pub fn run(
         }
         if until == Phase::Count { emit(block) } else { compact.block(block, scheme)?.map_or(Ok(()), emit) }
     };
+    binned.bins.release_as_read();
     let CountedBins { states: parts, plan } = match until {
         Phase::Scatter => {
-            outcome.stage("write", || scatter::write_bins(&binned.bins, &params, dataset, target, resources))?;
+            outcome
+                .stage("write", || scatter::write_bins(binned.bins.records(), &params, dataset, target, resources))?;
             CountedBins::default()
         }
         Phase::Derep => {
@@ -77,9 +78,19 @@ pub struct Scattered {
 /// Scatters into bins and settles p.
 pub fn scatter(build: &IndexBuild, outcome: &mut Outcome, resources: &Resources) -> Result<Scattered> {
     let spool_bytes = derep::spool_bytes(resources);
-    let bins = Bins::for_input(spool_bytes, resources);
+    let writes_records = build.until == Phase::Scatter || build.keep.is_some();
+    let make_bins = if writes_records { InputBins::unmerged } else { InputBins::new };
+    let bins = make_bins(build.params.scheme, resources);
     let sink = |bin, label, records: &[u8]| bins.push(bin, label, records);
-    let fed = outcome.stage("scatter", || build.feed.feed(&build.params, &sink, &resources.less(spool_bytes)))?;
+    let feeding = resources.less(spool_bytes);
+    // Each load becomes a block of an .skm file, so those are kept long.
+    let fed = outcome.stage("scatter", || {
+        if writes_records {
+            build.feed.feed(&build.params, &sink, &feeding)
+        } else {
+            build.feed.feed_memory(&build.params, &sink, &feeding)
+        }
+    })?;
     fed.warn_if_empty(&build.params, resources);
     memory::release_freed();
     outcome.input = fields(fed);

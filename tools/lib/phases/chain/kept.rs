@@ -161,7 +161,7 @@ impl KeptFolder<'_> {
             let binned = fused::scatter(build, outcome, self.resources)?.binned;
             params = binned.params;
             self.dataset = binned.dataset;
-            scatter::write_bins(&binned.bins, &params, self.dataset, &mut target, self.resources)?;
+            scatter::write_bins(binned.bins.records(), &params, self.dataset, &mut target, self.resources)?;
         } else {
             let fed =
                 outcome.stage("scatter", || scatter::write_feed(&*build.feed, &params, &mut target, self.resources))?;

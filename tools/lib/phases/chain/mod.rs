@@ -25,15 +25,20 @@ pub use fused::least_plan;
 pub use settings::{Auto, IndexBuild};
 use std::path::{Path, PathBuf};
 
-/// For a plan: the tables of derep and count on one thread, at their largest.
-const COUNTING_THREAD_BYTES: u64 = 32 * MIB;
+/// For a plan: the tables of derep and count on one thread, from a small input to a huge one with crowded minimizers.
+const COUNTING_THREAD_BYTES: std::ops::RangeInclusive<u64> = 32 * MIB..=184 * MIB;
+/// Those tables take up to this many times the bytes of all the records, which one minimizer may have.
+const COUNTING_BYTES_PER_RECORD_BYTE: u64 = 10;
 
 impl IndexBuild {
     /// The plan, with the least budget that any input of this size needs.
     fn plan_with(&self, indexing: &IndexingForecast, record_bytes: Option<u64>, resources: &Resources) -> Plan {
         let scatter = self.scatter_plan(record_bytes, resources);
         let counting = fused::least_plan(&self.params, resources);
-        let working_bytes = resources.threads as u64 * COUNTING_THREAD_BYTES + indexing.held_bytes;
+        let thread_bytes = record_bytes
+            .map_or(u64::MAX, |bytes| bytes.saturating_mul(COUNTING_BYTES_PER_RECORD_BYTE))
+            .clamp(*COUNTING_THREAD_BYTES.start(), *COUNTING_THREAD_BYTES.end());
+        let working_bytes = resources.threads as u64 * thread_bytes + indexing.held_bytes;
         let peak_bytes = (scatter.peak_bytes + working_bytes).min(resources.memory).max(scatter.peak_bytes);
         let temp_disk_bytes = scatter.temp_disk_bytes + indexing.disk_bytes;
         let least_budget_bytes = scatter.least_budget_bytes.max(indexing.least_budget_bytes);

@@ -80,8 +80,8 @@ impl IndexBuild {
     /// The plan of the scatter, whose records stay in memory while they fit.
     pub(super) fn scatter_plan(&self, record_bytes: Option<u64>, resources: &Resources) -> Plan {
         let spool_bytes = derep::spool_bytes(resources);
-        let record_bytes = record_bytes.unwrap_or(spool_bytes);
+        let room = derep::InputRoom::new(record_bytes.unwrap_or(spool_bytes), self.params.scheme, resources);
         let plan = self.feed.plan(&resources.less(spool_bytes));
-        plan.holding(record_bytes.min(spool_bytes), 0).with_temp_disk(record_bytes.saturating_sub(spool_bytes))
+        plan.holding(room.memory_bytes, 0).with_temp_disk(record_bytes.map_or(0, |_| room.disk_bytes))
     }
 }

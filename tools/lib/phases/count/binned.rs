@@ -2,11 +2,11 @@
 //!
 //! Each block is counted by the thread that dereplicated it, while it is still in that core's cache.
 
-use super::counter::{Counter, add_to_spectrum};
+use super::counter::{Counter, EntryCounter, add_to_spectrum};
 use crate::Result;
-use crate::engine::blockwise::RunGatherer;
 use crate::format::{Block, Emit};
-use crate::phases::derep::{Binned, Downstream, Schedule};
+use crate::kmer::word::with_word;
+use crate::phases::derep::{BinWorker, Binned, Downstream, Schedule};
 use crate::runtime::Resources;
 use crate::runtime::pipeline::Weigh;
 use crate::runtime::report::Plan;
@@ -22,7 +22,7 @@ pub struct CountedBins<S> {
 }
 
 impl Binned {
-    /// As [`Binned::derep`], but `then` takes the blocks once they are counted. It holds `shared_bytes` in all.
+    /// As [`Binned::work`], where `then` takes the blocks once they are counted. It holds `shared_bytes` in all.
     pub fn count<S: Send, O: Weigh + Send>(
         &self,
         shared_bytes: u64,
@@ -33,17 +33,16 @@ impl Binned {
     ) -> Result<CountedBins<S>> {
         let downstream = Downstream { shared_bytes, thread_bytes: Counter::most_bytes(self.params.scheme) };
         let schedule = Schedule::new(&self.bins.census(), &self.params, downstream, resources);
-        let states = self.derep(
-            schedule,
-            || (RunGatherer::new(&resources.tmp_dir), Counter::new(self.params.scheme, resources), state()),
-            |(runs, counter, state), block, emit| match runs.push(block)? {
-                Some(run) => counter.count(run, &mut |block| then(state, block, emit)),
-                None => Ok(()),
-            },
-            sink,
-            resources,
-        )?;
-        Ok(CountedBins { states: states.into_iter().map(|(.., state)| state).collect(), plan: schedule.plan })
+        let scheme = self.params.scheme;
+        let worker = || -> Box<BinWorker<'_>> {
+            with_word!(scheme.k(), W => {
+                let mut dereplicator = self.dereplicator::<W>(schedule);
+                let mut counter = EntryCounter::<W>::new(scheme, schedule.borrowed_bytes, &resources.tmp_dir);
+                Box::new(move |bin, emit| dereplicator.run(&self.bins, bin, &mut |block| counter.push(block, emit)))
+            })
+        };
+        let states = self.work(schedule, &worker, state, then, sink, resources)?;
+        Ok(CountedBins { states, plan: schedule.plan })
     }
 
     /// Counts everything, only for the spectrum.

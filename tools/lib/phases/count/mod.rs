@@ -7,6 +7,7 @@ mod binned;
 mod bucket;
 mod counter;
 mod external;
+mod table;
 
 use crate::Result;
 use crate::engine::{Step, blockwise};

@@ -3,15 +3,16 @@
 //! A bin is a range of routes, so taking the bins in order gives the output in route order. The bins do not depend on
 //! p, which is why p can be changed here.
 
-use super::bin::{Dereplicator, RouteBits};
-use super::schedule::{Downstream, Schedule, spool_bytes};
+use super::bin::Dereplicator;
+use super::input::{InputBins, spool_bytes};
+use super::schedule::{Downstream, Schedule};
 use super::sections::Sectioner;
-use crate::engine::bins::{BIN_BITS, Bins};
+use crate::engine::bins::BIN_BITS;
 use crate::format::block::Totals;
 use crate::format::reader::Sections;
 use crate::format::{Block, Emit, Header, Params, Phase, Sink};
 use crate::kmer::route::{Prefix, Route};
-use crate::kmer::word::with_word;
+use crate::kmer::word::{Word, with_word};
 use crate::runtime::Resources;
 use crate::runtime::memory::MIB;
 use crate::runtime::pipeline::{Pipeline, Weigh};
@@ -29,7 +30,7 @@ const SPOOL_BYTES_PER_FILING_THREAD: u64 = 32 * MIB;
 /// A whole input, grouped into bins.
 pub struct Binned {
     /// The records.
-    pub bins: Bins,
+    pub bins: InputBins,
     /// The parameters of the scatters that made them.
     pub params: Params,
     /// The dataset id of all those scatters together.
@@ -39,10 +40,11 @@ pub struct Binned {
 }
 
 impl Binned {
-    /// Reads all of `input`.
+    /// Reads all of `input`, for one pass through the bins.
     pub fn read(input: &mut Sections, resources: &Resources) -> Result<Self> {
-        let bins = Bins::for_input(spool_bytes(resources), resources);
         let params = input.first()?.params;
+        let mut bins = InputBins::new(params.scheme, resources);
+        bins.release_as_read();
         let threads = resources
             .threads
             .min(FILING_THREADS)
@@ -84,48 +86,44 @@ impl Binned {
         Ok(())
     }
 
-    /// Dereplicates the bins on all threads. `then` takes each block on the thread that made it, and what it emits
-    /// reaches `sink` in route order. Returns the threads' states.
-    pub fn derep<S: Send, O: Weigh + Send>(
-        &self,
+    /// One thread's means to dereplicate these bins.
+    pub fn dereplicator<W: Word>(&self, schedule: Schedule) -> Dereplicator<W> {
+        // A block lies in one bin and in one partition.
+        let cut_bits = self.params.partition_bits.max(BIN_BITS);
+        Dereplicator::new(schedule.table, self.params.scheme, cut_bits, self.bins.tmp_dir())
+    }
+
+    /// Takes the bins through a `worker` on each thread. `then` takes each block on the thread that made it, and what
+    /// it emits reaches `sink` in route order. Returns the threads' states.
+    pub fn work<'a, S: Send, O: Weigh + Send>(
+        &'a self,
         schedule: Schedule,
+        worker: &(dyn Fn() -> Box<BinWorker<'a>> + Sync),
         state: impl Fn() -> S + Sync,
         then: impl Fn(&mut S, Block, &mut dyn FnMut(O) -> Result<()>) -> Result<()> + Sync,
         sink: impl FnMut(O) -> Result<()> + Send,
         resources: &Resources,
     ) -> Result<Vec<S>> {
         let threads = resources.admit(schedule.plan)?.threads;
-        let scheme = self.params.scheme;
-        let bits = self.route_bits();
         let census = self.bins.census();
         let progress = resources.progress("derep", Some(census.iter().map(|bin| bin.payload_bytes).sum()));
         let mut jobs = (0..census.len()).filter(|&bin| census[bin].records > 0);
-        let worker = || -> Box<BinWorker<'_>> {
-            with_word!(scheme.k(), W => {
-                let mut dereplicator = Dereplicator::<W>::new(schedule.table, scheme);
-                Box::new(move |bin, emit| dereplicator.run(&self.bins, bin, bits, emit))
-            })
-        };
+        self.bins.begin_pass();
         let states = Pipeline { threads, backlog: schedule.backlog_bytes }.run(
             || Ok(jobs.next()),
             || (worker(), state()),
             |(worker, state), bin, emit| {
+                // This thread's next bin is likely to be that one.
+                if bin + threads < census.len() {
+                    self.bins.read_ahead(bin + threads);
+                }
                 worker(bin, &mut |block| then(state, block, emit))?;
                 progress.advance(census[bin].payload_bytes);
-                Ok(())
+                self.bins.finish(bin)
             },
             sink,
         )?;
         Ok(states.into_iter().map(|(_, state)| state).collect())
-    }
-
-    fn route_bits(&self) -> RouteBits {
-        let bits = self.params.partition_bits;
-        let partition = |number: Option<&u32>| Prefix { bits, number: number.copied().unwrap_or(0) };
-        let first_route = partition(self.partitions.first()).first();
-        let last_route = partition(self.partitions.last()).last();
-        let shared_by_all = (first_route.0 ^ last_route.0).leading_zeros();
-        RouteBits { shared_in_bin: shared_by_all.max(BIN_BITS), shared_in_block: bits.max(BIN_BITS) }
     }
 
     /// Writes the `.drp` sections.
@@ -133,13 +131,20 @@ impl Binned {
         let schedule = Schedule::new(&self.bins.census(), &self.params, Downstream::default(), resources);
         let header = Header { phase: Phase::Derep, params: self.params, partition: None };
         let mut sections = Sectioner::new(header, &self.partitions, self.dataset, sink);
-        self.derep(schedule, || (), |(), block, emit| emit(block), |block| sections.push(block), resources)?;
+        let scheme = self.params.scheme;
+        let worker = || -> Box<BinWorker<'_>> {
+            with_word!(scheme.k(), W => {
+                let mut dereplicator = self.dereplicator::<W>(schedule);
+                Box::new(move |bin, emit| dereplicator.run(&self.bins, bin, &mut |block| emit(block.encode(scheme))))
+            })
+        };
+        self.work(schedule, &worker, || (), |(), block, emit| emit(block), |block| sections.push(block), resources)?;
         sections.finish().map(|()| schedule.plan)
     }
 }
 
-/// Dereplicates the bin of this number. It hides the word type, so that the code around it is compiled only once.
-type BinWorker<'a> = dyn FnMut(usize, &mut Emit<'_>) -> Result<()> + Send + 'a;
+/// Makes blocks of the bin of this number. It hides the word type, so that the code around it is compiled only once.
+pub type BinWorker<'a> = dyn FnMut(usize, &mut Emit<'_>) -> Result<()> + Send + 'a;
 
 fn bin_of(block: &Block) -> usize {
     Route(block.label.key).bits(0, BIN_BITS) as usize

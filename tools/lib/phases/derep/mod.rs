@@ -1,14 +1,21 @@
 //! Derep, the second phase: merges equal super-k-mers, and keeps each once with its multiplicity.
 //!
 //! Deep reads repeat most super-k-mers many times, so this leaves the later phases far less to do. The whole input is
-//! first filed by bin ([`Binned`]). Each thread then takes a bin, merges it in a hash table, and writes it in route
-//! order. A [`Schedule`] shares out the memory, and a [`Sectioner`] puts the blocks into their partitions.
+//! first filed by bin ([`InputBins`]), and what does not fit in memory is merged and packed on its way to disk. Each
+//! thread then takes a bin, merges it in a hash table, and writes it in route order. A [`Schedule`] shares out the
+//! memory, and a [`Sectioner`] puts the blocks into their partitions.
 
 mod bin;
 mod binned;
+mod entry;
+mod input;
+mod run;
 mod schedule;
 mod sections;
+mod sort;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use crate::Result;
 use crate::engine::Step;
@@ -20,9 +27,11 @@ use crate::format::{Phase, Sink};
 use crate::runtime::Resources;
 use crate::runtime::output::Output;
 use crate::runtime::report::Plan;
-pub use bin::{BLOCK_KMERS, BLOCK_RECORDS};
-pub use binned::{BinCensus, Binned, census};
-pub use schedule::{Downstream, Schedule, spool_bytes};
+pub use bin::{BLOCK_KMERS, BLOCK_RECORDS, Dereplicator};
+pub use binned::{BinCensus, BinWorker, Binned, census};
+pub use entry::{DerepEntry, EntryBlock, EntryWriter};
+pub use input::{InputBins, InputRoom, spool_bytes};
+pub use schedule::{Downstream, Schedule};
 pub use sections::Sectioner;
 
 /// The phase, with its settings.

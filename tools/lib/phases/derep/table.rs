@@ -1,193 +1,292 @@
-//! The hash table that merges equal super-k-mers, and the order that they come out in.
+//! The table in which a bin's super-k-mers are gathered, and the equal ones merged.
 //!
-//! Entries lie side by side in the order of their arrival, and an array of slots with linear probing points to them. An
-//! addition takes three calls, `hash`, `prefetch` and `add`, so that a caller can overlap the cache misses of many.
+//! Entries lie side by side in the order of their arrival. Each hash has one slot, which points to the last entry with
+//! that hash. So an addition takes no probing, at the price of missing a repeat now and then. The [sort](super::sort)
+//! brings those together. Where repeats are rare, as in a genome, it is quicker to leave them all to the sort.
 
-use crate::kmer::route::Route;
-use crate::kmer::simd::prefetch_near;
-use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
-use crate::kmer::word::{Bases, Word};
+use super::entry::DerepEntry;
+use super::sort::{self, KeyGroups, MOST_SORTED_ENTRIES, SortSpace, claim};
+use crate::Result;
+use crate::engine::bins::Loads;
+use crate::kmer::simd::{prefetch_near, tuned};
+use crate::kmer::superkmer::Scheme;
+use crate::kmer::word::Word;
 use crate::runtime::memory::filled;
 use bytemuck::Zeroable;
-use std::cmp::Ordering;
 
-/// The bits of an entry's `order` that hold its span: 63 less the number of k-mers, above a byte for the offset.
-const SPAN_MASK: u64 = 0xffff;
+/// The bits of a slot that hold an entry's index. The others hold more of its hash.
+const INDEX_BITS: u32 = 19;
+/// The most entries in a table. It holds a bin of a mammal, in 40 MB.
+pub const MOST_ENTRIES: u64 = 1 << INDEX_BITS;
+/// The entries whose slots and twins are prefetched before any is added.
+const STAGED_ENTRIES: usize = 64;
+/// Loads are taken to have one record per this many bytes.
+const GUESSED_RECORD_BYTES: u64 = 10;
+/// A packed run has at least 2^this groups if its keys differ enough, so it can be read in as many parts.
+const LEAST_GROUP_BITS: u32 = 10;
+/// The room for sorting also takes a packed run, which needs this much more than its entries when it has very few.
+const SPARE_BYTES: usize = 4 << 10;
 
-/// A distinct super-k-mer. Its order is that of a `.drp` file: by route, then the longest first, so that
-/// counting meets a whole super-k-mer before the stubs that read ends leave of it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(C)]
-pub struct DerepEntry<W: Word> {
-    /// The top 48 bits of the route, then the span.
-    order: u64,
-    bases: <W::Wide as Bases>::Limbs,
-    /// How often it has been seen.
-    pub count: u64,
+/// The entries of a table, in the order of their groups.
+pub struct GroupedEntries<'a, W: Word> {
+    /// In the order of their arrival.
+    pub entries: &'a [DerepEntry<W>],
+    /// Their indexes, by group.
+    pub order: &'a [u32],
+    /// The groups.
+    pub groups: KeyGroups,
+    /// Room that is larger than the entries.
+    pub room: &'a mut [u8],
 }
 
-// SAFETY: every field is one or more `u64`s, so there is no padding and any bits are valid.
-unsafe impl<W: Word> Zeroable for DerepEntry<W> {}
-// SAFETY: as above.
-unsafe impl<W: Word> bytemuck::Pod for DerepEntry<W> {}
-
-impl<W: Word> Ord for DerepEntry<W> {
-    /// The first 128 bits nearly always decide, and comparing them at once takes no branch.
-    #[inline(always)]
-    fn cmp(&self, other: &Self) -> Ordering {
-        let head =
-            |entry: &Self| u128::from(entry.order) << 64 | u128::from(W::Wide::from_limbs(entry.bases).low_u64());
-        if head(self) == head(other) {
-            (self.bases, self.count).cmp(&(other.bases, other.count))
-        } else {
-            head(self).cmp(&head(other))
-        }
-    }
-}
-
-impl<W: Word> PartialOrd for DerepEntry<W> {
-    #[inline(always)]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-#[inline(always)]
-fn span_bits(span: Span) -> u16 {
-    ((63 - span.kmers) << 8 | span.offset) as u16
-}
-
-impl<W: Word> DerepEntry<W> {
-    /// Good to 48 bits, which is all that grouping needs.
-    #[inline(always)]
-    pub fn route(&self) -> Route {
-        Route(self.order & !SPAN_MASK)
-    }
-
-    /// The super-k-mer itself.
-    #[inline(always)]
-    pub fn superkmer(&self) -> SuperKmer<W> {
-        let span = Span { kmers: 63 - (self.order >> 8 & 63) as u32, offset: self.order as u32 & 63 };
-        SuperKmer { bases: W::Wide::from_limbs(self.bases), span }
-    }
-
-    /// Whether both are one super-k-mer, whatever their counts.
-    pub fn is_same(&self, other: &Self) -> bool {
-        (self.order, self.bases) == (other.order, other.bases)
-    }
-}
-
-/// A table of distinct super-k-mers, which is used again for each bin.
+/// A table of nearly distinct super-k-mers, which is used again and again.
 pub struct DerepTable<W: Word> {
-    /// One more than an index into `entries`, or 0. Only the first `mask + 1` are in use, so that a table of few
-    /// entries stays in cache.
+    scheme: Scheme,
+    /// Only the first `mask + 1` are in use, so that a table of few entries stays in cache. They are never cleared, as
+    /// an entry is compared before it is trusted. Sorting uses them for its counts.
     slots: Vec<u32>,
     mask: usize,
     entries: Vec<DerepEntry<W>>,
     len: usize,
-    /// Where `drain` sorts the entries to.
+    /// The result of a counting pass that moves only indexes.
+    order: Vec<u32>,
+    /// A count for each rank of a span.
+    span_places: Vec<u32>,
     sorted: Vec<DerepEntry<W>>,
+    /// Whether it looks for repeats. Change this only while it is empty.
+    pub merges: bool,
+    /// The entries that the last loads gave per byte.
+    entries_per_byte: f64,
 }
 
 impl<W: Word> DerepTable<W> {
     /// The memory of a table of `capacity` entries.
-    pub fn bytes(capacity: usize) -> u64 {
-        (2 * capacity * size_of::<DerepEntry<W>>() + 4 * Self::slots(capacity)) as u64
+    pub fn bytes(capacity: u64) -> u64 {
+        let capacity = capacity as usize;
+        (capacity * (2 * size_of::<DerepEntry<W>>() + 4) + 4 * Self::slots(capacity) + SPARE_BYTES) as u64
     }
 
     fn slots(capacity: usize) -> usize {
-        (2 * capacity).next_power_of_two().max(4)
+        (2 * capacity).next_power_of_two().max(1 << LEAST_GROUP_BITS)
     }
 
     /// Takes all its memory at once, so that the peak follows from the size of the input and not from its content.
-    pub fn new(capacity: usize) -> Self {
-        let entries = || filled(DerepEntry::zeroed(), capacity);
-        Self { slots: filled(0, Self::slots(capacity)), mask: 3, sorted: entries(), entries: entries(), len: 0 }
+    pub fn new(capacity: u64, scheme: Scheme) -> Self {
+        assert!((1..=MOST_ENTRIES).contains(&capacity));
+        let capacity = capacity as usize;
+        Self {
+            scheme,
+            slots: filled(0, Self::slots(capacity)),
+            mask: 0,
+            entries: filled(DerepEntry::zeroed(), capacity),
+            len: 0,
+            order: filled(0, capacity),
+            span_places: vec![0; scheme.window().pow(2) as usize],
+            sorted: filled(DerepEntry::zeroed(), capacity + SPARE_BYTES / size_of::<DerepEntry<W>>()),
+            merges: true,
+            entries_per_byte: 1.0 / GUESSED_RECORD_BYTES as f64,
+        }
     }
 
-    /// How many more entries fit.
-    pub fn room(&self) -> usize {
-        self.entries.len() - self.len
+    /// The lengths of its k-mers and minimizers.
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
     }
 
-    /// The first step of an addition, which gives the hash. Each step asks for the memory that the next will read.
-    #[inline(always)]
-    pub fn hash(&self, superkmer: &SuperKmer<W>) -> u64 {
-        let hash = superkmer.bases.hashed();
-        prefetch_near(&self.slots, hash as usize & self.mask);
-        hash
+    /// The most entries that it holds.
+    pub fn capacity(&self) -> usize {
+        self.entries.len()
     }
 
-    /// The second step of an addition.
-    #[inline(always)]
-    pub fn prefetch(&self, hash: u64) {
-        prefetch_near(&self.entries, (self.slots[hash as usize & self.mask] as usize).saturating_sub(1));
+    /// Whether it has no entry.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
     }
 
-    /// The last step of an addition. The table must have room.
-    #[inline(always)]
-    pub fn add(&mut self, superkmer: &SuperKmer<W>, hash: u64, count: u64, scheme: Scheme) {
-        let bases = superkmer.bases.to_limbs();
-        let span = span_bits(superkmer.span);
-        let mut slot = hash as usize & self.mask;
-        while let Some(index) = self.slots[slot].checked_sub(1) {
-            let entry = &mut self.entries[index as usize];
-            if (W::Wide::from_limbs(entry.bases) == superkmer.bases) & (entry.order as u16 == span) {
-                entry.count = entry.count.saturating_add(count);
-                return;
+    /// Whether no more entries fit.
+    pub fn is_full(&self) -> bool {
+        self.len == self.entries.len()
+    }
+
+    /// Sizes the slots of an empty table for about this many entries.
+    pub fn expect(&mut self, entries: u64) {
+        self.mask = Self::slots(self.capacity().min(entries as usize)) - 1;
+    }
+
+    /// Adds the records of `loads` to an empty table, and tells how many they were. Whenever it is full, `empty` must
+    /// empty it.
+    pub fn add_loads(&mut self, loads: &mut Loads<'_>, empty: &mut dyn FnMut(&mut Self) -> Result<()>) -> Result<u64> {
+        let bytes = loads.remaining_bytes();
+        self.expect((bytes as f64 * self.entries_per_byte) as u64);
+        let mut emptied_entries = 0;
+        let mut all_records = 0;
+        while let Some(load) = loads.next_load()? {
+            all_records += load.label.records;
+            let mut records = load.records;
+            while !records.is_empty() {
+                if self.is_full() {
+                    emptied_entries += self.len;
+                    self.open_entries();
+                    empty(self)?;
+                }
+                records = if self.merges { self.merge_records(records)? } else { self.append_records(records)? };
             }
-            slot = (slot + 1) & self.mask;
         }
-        self.entries[self.len] =
-            DerepEntry { order: superkmer.route(scheme).0 & !SPAN_MASK | u64::from(span), bases, count };
-        self.len += 1;
-        self.slots[slot] = self.len as u32;
-        // Probes stay short while at most a third of the slots are taken.
-        if 3 * self.len > self.mask && self.mask + 1 < self.slots.len() {
-            self.resize(4 * (self.mask + 1));
+        self.open_entries();
+        if bytes > 0 {
+            self.entries_per_byte = (emptied_entries + self.len) as f64 / bytes as f64;
+        }
+        Ok(all_records)
+    }
+
+    /// Takes records until they end or the table is full, and returns the rest. They are merged as
+    /// [closed](DerepEntry::take_closed) entries, so that a repeat costs no route.
+    fn merge_records<'a>(&mut self, records: &'a [u8]) -> Result<&'a [u8]> {
+        tuned!(
+            self.scheme,
+            W,
+            #[inline(always)]
+            |scheme| {
+                let mut rest = records;
+                self.merge_all(
+                    #[inline(always)]
+                    || if rest.is_empty() { Ok(None) } else { DerepEntry::take_closed(&mut rest, scheme).map(Some) },
+                )
+                .map(|()| rest)
+            },
+        )
+    }
+
+    /// Gives the entries that [`Self::merge_records`] has made their usual form.
+    fn open_entries(&mut self) {
+        if self.merges {
+            tuned!(
+                self.scheme,
+                W,
+                #[inline(always)]
+                |scheme| {
+                    for entry in &mut self.entries[..self.len] {
+                        *entry = entry.opened(scheme);
+                    }
+                },
+            );
         }
     }
 
-    #[cold]
-    fn resize(&mut self, slots: usize) {
-        self.mask = slots.clamp(4, self.slots.len()) - 1;
-        self.slots[..=self.mask].fill(0);
-        for index in 0..self.len {
-            let mut slot = W::Wide::from_limbs(self.entries[index].bases).hashed() as usize & self.mask;
-            while self.slots[slot] != 0 {
-                slot = (slot + 1) & self.mask;
-            }
-            self.slots[slot] = index as u32 + 1;
-        }
+    /// Takes records until they end or the table is full, and returns the rest.
+    fn append_records<'a>(&mut self, records: &'a [u8]) -> Result<&'a [u8]> {
+        tuned!(
+            self.scheme,
+            W,
+            #[inline(always)]
+            |scheme| {
+                let mut rest = records;
+                self.append_all(
+                    #[inline(always)]
+                    || if rest.is_empty() { Ok(None) } else { DerepEntry::take(&mut rest, scheme).map(Some) },
+                )
+                .map(|()| rest)
+            },
+        )
     }
 
-    /// Empties the table, and gives its entries in order.
+    /// Adds what `next` gives as it is, until that is `None` or the table is full.
     #[inline(always)]
-    pub fn drain(&mut self) -> &[DerepEntry<W>] {
+    pub fn append_all(&mut self, mut next: impl FnMut() -> Result<Option<DerepEntry<W>>>) -> Result<()> {
+        let entries = &mut self.entries[..];
+        let mut len = self.len;
+        while len < entries.len()
+            && let Some(entry) = next()?
+        {
+            entries[len] = entry;
+            len += 1;
+        }
+        self.len = len;
+        Ok(())
+    }
+
+    /// Adds what `next` gives, or its count to that of its twin, until that is `None` or the table is full.
+    #[inline(always)]
+    pub fn merge_all(&mut self, mut next: impl FnMut() -> Result<Option<DerepEntry<W>>>) -> Result<()> {
+        let mut staged = [DerepEntry::zeroed(); STAGED_ENTRIES];
+        let mut hashes = [0; STAGED_ENTRIES];
+        let mask = self.mask;
+        let slots = &mut self.slots[..=mask];
+        let entries = &mut self.entries[..];
+        let tag = |hash: u64| ((hash >> 32) as u32) << INDEX_BITS;
+        // With another tag, this is beyond every index.
+        let twin_in = |slot: u32, hash: u64| (slot ^ tag(hash)) as usize;
+        loop {
+            let most = STAGED_ENTRIES.min(entries.len() - self.len);
+            let mut count = 0;
+            while count < most
+                && let Some(entry) = next()?
+            {
+                staged[count] = entry;
+                hashes[count] = entry.hashed();
+                count += 1;
+            }
+            let mut len = self.len;
+            for &hash in &hashes[..count] {
+                prefetch_near(entries, twin_in(slots[hash as usize & mask], hash).min(len));
+            }
+            for (entry, &hash) in staged[..count].iter().zip(&hashes) {
+                let slot = &mut slots[hash as usize & mask];
+                match entries[..len].get_mut(twin_in(*slot, hash)) {
+                    Some(twin) if twin.is_same(entry) => twin.count = twin.count.saturating_add(entry.count),
+                    _ => {
+                        entries[len] = *entry;
+                        *slot = tag(hash) | len as u32;
+                        len += 1;
+                    }
+                }
+            }
+            self.len = len;
+            if count < most || most == 0 {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Forgets its entries.
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    /// Empties a table that is not empty, and gives its entries in groups of two to four on average.
+    #[inline(always)]
+    pub fn drain_grouped(&mut self, scheme: Scheme) -> GroupedEntries<'_, W> {
+        let entries = &self.entries[..std::mem::take(&mut self.len)];
+        let groups = KeyGroups::of(entries, entries.len().ilog2().saturating_sub(1).max(LEAST_GROUP_BITS), scheme);
+        let places = groups.starts(entries, &mut self.slots);
+        let order = &mut self.order[..entries.len()];
+        for (index, entry) in entries.iter().enumerate() {
+            order[claim(&mut places[groups.number(entry.key)])] = index as u32;
+        }
+        GroupedEntries { entries, order, groups, room: bytemuck::cast_slice_mut(&mut self.sorted) }
+    }
+
+    /// Empties the table, and gives `take` its entries in order, a part at a time. Some may be the same as the one before.
+    pub fn drain_sorted(&mut self, take: &mut dyn FnMut(&[DerepEntry<W>]) -> Result<()>) -> Result<()> {
         let len = std::mem::take(&mut self.len);
-        let entries = &self.entries[..len];
-        let sorted = &mut self.sorted[..len];
-        // Routes are spread evenly, so one counting pass leaves little more than each minimizer's own to sort.
-        let (least, most) =
-            entries.iter().fold((u64::MAX, 0), |(least, most), entry| (least.min(entry.order), most.max(entry.order)));
-        let groups = len.next_power_of_two().max(2);
-        let shift = crate::kmer::bits::width_of(most.saturating_sub(least)).saturating_sub(groups.ilog2());
-        let group = |entry: &DerepEntry<W>| ((entry.order - least) >> shift) as usize;
-        let ends = &mut self.slots[..groups];
-        // The slots are free now. They take each group's size, then its start, and as it fills, its end.
-        ends.fill(0);
-        entries.iter().for_each(|entry| ends[group(entry)] += 1);
-        ends.iter_mut().fold(0, |before, end| before + std::mem::replace(end, before));
-        for entry in entries {
-            let end = &mut ends[group(entry)];
-            sorted[*end as usize] = *entry;
-            *end += 1;
+        let mut space =
+            SortSpace { order: &mut self.order, group_places: &mut self.slots, span_places: &mut self.span_places };
+        if len == 0 {
+            return Ok(());
         }
-        for same in sorted.chunk_by_mut(|a, b| group(a) == group(b)).filter(|same| same.len() > 1) {
-            same.sort_unstable();
+        if len <= MOST_SORTED_ENTRIES {
+            sort::sort(&self.entries[..len], &mut self.sorted, &mut space, self.scheme);
+            return take(&self.sorted[..len]);
         }
-        // The next bin is likely to be much like this one.
-        self.resize((4 * len).next_power_of_two());
-        &self.sorted[..len]
+        let mut start = 0;
+        for end in sort::deal(&self.entries[..len], &mut self.sorted, self.scheme) {
+            let part = &self.sorted[std::mem::replace(&mut start, end as usize)..end as usize];
+            if !part.is_empty() {
+                // Every part goes to the same place, which so stays in the cache.
+                sort::sort(part, &mut self.entries, &mut space, self.scheme);
+                take(&self.entries[..part.len()])?;
+            }
+        }
+        Ok(())
     }
 }

@@ -166,7 +166,7 @@ fn spool(feed: &dyn Feed, params: &Params, resources: &Resources) -> Result<(Bin
     Ok((bins, fed))
 }
 
-/// Writes a section for each partition, one after another.
+/// Writes a section for each partition, one after another. The bins cannot be read again.
 pub fn write_bins(
     bins: &Bins,
     params: &Params,
@@ -205,6 +205,9 @@ fn write_sections(
             match &split_bin {
                 Some(parts) => parts.for_each(place_in_bin, write)?,
                 None => bins.for_each(bin, write)?,
+            }
+            if place_in_bin == 0 {
+                bins.release(bin)?;
             }
         }
         sink(Item::End { dataset })?;

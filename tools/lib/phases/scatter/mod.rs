@@ -35,6 +35,11 @@ pub trait Feed: Sync {
     /// Gives all the records to `sink`, grouped by the top [`BIN_BITS`](crate::engine::bins::BIN_BITS) bits of their routes.
     fn feed(&self, params: &Params, sink: &BinSink<'_>, resources: &Resources) -> Result<Fed>;
 
+    /// As [`Feed::feed`], for a sink that keeps the records in memory, and to which many short loads cost little.
+    fn feed_memory(&self, params: &Params, sink: &BinSink<'_>, resources: &Resources) -> Result<Fed> {
+        self.feed(params, sink, resources)
+    }
+
     /// The descriptors that the feed leaves to its caller.
     fn spare_descriptors(&self, _: &Resources) -> usize {
         0

@@ -22,6 +22,10 @@ use crate::seqio::{Input, PAGE_BYTES, Page, PageOptions, Pages, ReadAhead, SOURC
 const THREAD_BYTES: u64 = 4 * MIB + SOURCE_BYTES;
 /// Each of a thread's buffers. Larger ones mean fewer, longer writes.
 const BUFFER_BYTES: std::ops::RangeInclusive<u64> = KIB..=16 * KIB;
+/// Buffers of this size stay in the cache, which makes a scatter a quarter faster than the largest do.
+const SHORT_LOAD_BYTES: u64 = 2 * KIB;
+/// All threads take one lock for each load, so more threads need longer loads.
+const LOAD_BYTES_PER_THREAD: u64 = 256;
 /// Enough for a decoder of what xz and zstd write by default.
 const WINDOW_BYTES: u64 = 10 * MIB;
 /// The standard streams, the signal handler's pair, a report, a temporary file, and a little to spare.
@@ -110,6 +114,23 @@ impl Feed for Reads {
     }
 
     fn feed(&self, params: &Params, sink: &BinSink<'_>, resources: &Resources) -> Result<Fed> {
+        self.feed_loads(params, sink, *BUFFER_BYTES.end(), resources)
+    }
+
+    fn feed_memory(&self, params: &Params, sink: &BinSink<'_>, resources: &Resources) -> Result<Fed> {
+        let load_bytes = SHORT_LOAD_BYTES.max(resources.threads as u64 * LOAD_BYTES_PER_THREAD);
+        self.feed_loads(params, sink, load_bytes, resources)
+    }
+}
+
+impl Reads {
+    fn feed_loads(
+        &self,
+        params: &Params,
+        sink: &BinSink<'_>,
+        most_load_bytes: u64,
+        resources: &Resources,
+    ) -> Result<Fed> {
         resources.admit(self.plan(resources))?;
         let shares = self.shares(resources);
         let scheme = params.scheme;
@@ -123,7 +144,7 @@ impl Feed for Reads {
         };
         let pages = Pages::new(&self.inputs, options);
         let parts = on_threads(shares.threads, || {
-            let buffers = Buffers::new(BIN_BITS, shares.buffer_bytes as usize);
+            let buffers = Buffers::new(BIN_BITS, shares.buffer_bytes.min(most_load_bytes) as usize);
             with_word!(scheme.k(), W => work::<W>(&pages, params, buffers, sink))
                 .inspect_err(|error| pages.abandon(error.clone()))
         })?;

@@ -6,6 +6,7 @@
 use crate::Result;
 use crate::error::Context;
 use crate::runtime::lock;
+use crate::runtime::temp_bytes::TempBytes;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -17,12 +18,13 @@ pub const SLOT_BYTES: usize = 64 << 10;
 struct Overflow {
     folder: Option<PathBuf>,
     file: Option<Arc<File>>,
+    file_bytes: TempBytes,
     slots: u64,
     free_offsets: Vec<u64>,
 }
 
 static OVERFLOW: Mutex<Overflow> =
-    Mutex::new(Overflow { folder: None, file: None, slots: 0, free_offsets: Vec::new() });
+    Mutex::new(Overflow { folder: None, file: None, file_bytes: TempBytes::new(), slots: 0, free_offsets: Vec::new() });
 
 /// Chooses the folder of the temporary file, in place of the system's.
 pub fn set_tmp_dir(folder: &Path) {
@@ -56,6 +58,7 @@ impl Slot {
             overflow.slots += 1;
             (overflow.slots - 1) * SLOT_BYTES as u64
         });
+        overflow.file_bytes.grow_to(overflow.slots * SLOT_BYTES as u64);
         Ok(Self { file, offset, len })
     }
 
@@ -74,6 +77,7 @@ impl Drop for Slot {
         if overflow.free_offsets.len() as u64 == overflow.slots {
             // Nothing waits any more, so the disk gets its room back.
             overflow.file = None;
+            overflow.file_bytes = TempBytes::new();
             overflow.slots = 0;
             overflow.free_offsets = Vec::new();
         }

@@ -11,7 +11,7 @@ use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, with_word};
 use crate::phases::chain::Auto;
 use crate::phases::compact::Compact;
-use crate::phases::derep::{self, Binned};
+use crate::phases::derep::{self, Binned, InputBins, InputRoom};
 use crate::phases::scatter::{Fed, Reads};
 use crate::runtime::Resources;
 use crate::runtime::memory::{self, MIB};
@@ -42,17 +42,17 @@ pub fn add(
 ) -> Result<CountedSample> {
     let resources = &resources.less(BUFFER_BYTES);
     let spool_bytes = derep::spool_bytes(resources);
-    let own_bins = Bins::for_input(spool_bytes, resources);
+    let own_bins = InputBins::new(params.scheme, resources);
     let feeding = resources.less(spool_bytes);
     let feed = match files.open_counted {
         Some(open) => open(files.inputs.clone(), params.scheme.k(), &feeding)?,
         None => Box::new(Reads::new(files.inputs.clone(), max_open_files)),
     };
-    let fed = feed.feed(params, &|bin, label, records| own_bins.push(bin, label, records), &feeding)?;
+    let fed = feed.feed_memory(params, &|bin, label, records| own_bins.push(bin, label, records), &feeding)?;
     let record_bytes: u64 = own_bins.census().iter().map(|bin| bin.payload_bytes).sum();
     memory::release_freed();
 
-    let binned = Binned {
+    let mut binned = Binned {
         bins: own_bins,
         params: Params { partition_bits: 0, ..*params },
         dataset: fed.dataset,
@@ -72,10 +72,12 @@ pub fn add(
     let keep = |(): &mut (), block: Block, emit: &mut Emit<'_>| compact.block(block, scheme)?.map_or(Ok(()), emit);
     let mut buffers = SightingBuffers::new(bins, 0, BIN_BITS, BUFFER_BYTES);
     let file = |block: Block| with_word!(scheme.k(), W => file_block::<W>(&block, holder, scheme, &mut buffers));
+    binned.bins.release_as_read();
     let counting = binned.count(0, || (), keep, file, resources)?.plan;
     buffers.flush()?;
-    let plan = feed.plan(&feeding).holding(record_bytes.min(spool_bytes), 0).then(counting);
-    let plan = plan.holding(BUFFER_BYTES, BUFFER_BYTES).with_temp_disk(record_bytes.saturating_sub(spool_bytes));
+    let room = InputRoom::new(record_bytes, scheme, resources);
+    let plan = feed.plan(&feeding).holding(room.memory_bytes, 0).then(counting);
+    let plan = plan.holding(BUFFER_BYTES, BUFFER_BYTES).with_temp_disk(room.disk_bytes);
     Ok(CountedSample { fed, min_count: min_count.max(1), plan })
 }
 

@@ -108,6 +108,7 @@ fn through_file(
     let making = make(&mut |item| writer.put(item).at(&place))?;
     let file = writer.finish().at(&place)?.into_inner().map_err(|error| Error::from(error.into_error())).at(&place)?;
     let source = Source::temporary(file).at(&place)?;
+    crate::runtime::temp_bytes::add_to_process(source.size().unwrap_or(0));
     *plan = plan.then(making.with_temp_disk(making.temp_disk_bytes + source.size().unwrap_or(0)));
     PartitionSet::from_sources(name, vec![source], false, &resources.tmp_dir)
 }

@@ -1,0 +1,204 @@
+//! Strings of bytes on disk, filed by bin, whose room is given back a bin at a time.
+//!
+//! All bins share one temporary file, and a bin that is done with becomes holes in it. Where the file system cannot
+//! make holes, as on older NFS and on macOS, each range of bins has a file, which is emptied when all of it is done with.
+//!
+//! Only the places of a bin's latest strings are in memory. The earlier ones are in the file, in a chain of lists, so
+//! the memory does not grow with the input.
+
+use super::descriptors::Permit;
+use super::lock;
+use super::spool::{Extent, Spool};
+use crate::Result;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock};
+
+/// The places in one list. So many reads from the disk can be under way at once.
+const LIST_EXTENTS: usize = 32;
+/// The files where there are no holes. With more, little more room would come back early.
+const MOST_FILES: usize = 8;
+
+/// Where the strings of one bin are.
+#[derive(Clone, Default)]
+struct BinPlaces {
+    latest: Vec<Extent>,
+    /// The list before those, which ends with the place of the list before itself. The first's is empty.
+    earlier: Extent,
+    strings: u64,
+    bytes: u64,
+}
+
+/// The file of a range of bins.
+struct RangeFile {
+    spool: Spool,
+    /// The strings that have not been released.
+    live_strings: Mutex<u64>,
+    /// Each file but the first needs leave to be open.
+    _permit: Option<Permit>,
+}
+
+/// The strings of all bins. Any number of threads may add to them, and then read them.
+pub struct BinFiles {
+    tmp_dir: PathBuf,
+    bins: Vec<Mutex<BinPlaces>>,
+    /// Made for the first string.
+    files: OnceLock<Result<Vec<RangeFile>>>,
+    /// Only a test turns this off.
+    makes_holes: bool,
+}
+
+impl BinFiles {
+    /// Empty bins, which have no file yet.
+    pub fn new(bins: usize, tmp_dir: &Path) -> Self {
+        let bins = (0..bins).map(|_| Mutex::default()).collect();
+        Self { tmp_dir: tmp_dir.into(), bins, files: OnceLock::new(), makes_holes: true }
+    }
+
+    /// The folder of the files.
+    pub fn tmp_dir(&self) -> &Path {
+        &self.tmp_dir
+    }
+
+    fn make_files(&self) -> Result<Vec<RangeFile>> {
+        let file = |_permit| RangeFile { spool: Spool::new(0, &self.tmp_dir), live_strings: 0.into(), _permit };
+        let mut files = vec![file(None)];
+        if !(self.makes_holes && files[0].spool.can_release()?) {
+            files.extend(std::iter::from_fn(Permit::take).take(MOST_FILES - 1).map(Some).map(file));
+        }
+        Ok(files)
+    }
+
+    fn file(&self, bin: usize) -> Result<&RangeFile> {
+        let files = self.files.get_or_init(|| self.make_files()).as_ref().map_err(Clone::clone)?;
+        Ok(&files[bin * files.len() / self.bins.len()])
+    }
+
+    /// The spool that has a bin's strings.
+    pub fn spool(&self, bin: usize) -> Result<&Spool> {
+        self.file(bin).map(|file| &file.spool)
+    }
+
+    /// Adds a string to a bin, in one write.
+    pub fn put(&self, bin: usize, bytes: &[u8]) -> Result<()> {
+        let file = self.file(bin)?;
+        *lock(&file.live_strings) += 1;
+        let extent = file.spool.put_releasable(bytes)?;
+        let places = &mut *lock(&self.bins[bin]);
+        if places.latest.len() == LIST_EXTENTS {
+            let list = bytemuck::cast_slice(&places.latest);
+            places.earlier = file.spool.put_joined(list, bytemuck::bytes_of(&places.earlier))?;
+            places.latest.clear();
+        }
+        places.latest.push(extent);
+        places.strings += 1;
+        places.bytes += extent.len;
+        Ok(())
+    }
+
+    /// The bytes of a bin's strings.
+    pub fn bytes(&self, bin: usize) -> u64 {
+        lock(&self.bins[bin]).bytes
+    }
+
+    /// The bytes that the files take.
+    pub fn disk_bytes(&self) -> u64 {
+        self.files.get().into_iter().flatten().flatten().map(|file| file.spool.disk_bytes()).sum()
+    }
+
+    /// Starts to read a bin's latest strings from the disk, and does not wait for them.
+    pub fn read_ahead(&self, bin: usize) {
+        let latest = lock(&self.bins[bin]).latest.clone();
+        if !latest.is_empty()
+            && let Ok(spool) = self.spool(bin)
+        {
+            latest.into_iter().for_each(|extent| spool.prefetch(extent));
+        }
+    }
+
+    /// The places of a bin's strings in its [spool](Self::spool), the last first. They are read ahead.
+    pub fn extents(&self, bin: usize) -> Extents<'_> {
+        self.read_ahead(bin);
+        Extents { files: self, bin, places: lock(&self.bins[bin]).clone(), reads_ahead: true }
+    }
+
+    /// Empties a bin, and gives its room back.
+    pub fn release(&self, bin: usize) -> Result<()> {
+        let places = std::mem::take(&mut *lock(&self.bins[bin]));
+        if places.strings == 0 {
+            return Ok(());
+        }
+        let file = self.file(bin)?;
+        let strings = places.strings;
+        if self.makes_holes {
+            let mut extents = Extents { files: self, bin, places, reads_ahead: false };
+            while let Some(extent) = extents.next_extent()? {
+                file.spool.release(extent);
+            }
+        }
+        let mut live_strings = lock(&file.live_strings);
+        *live_strings -= strings;
+        if *live_strings == 0 {
+            file.spool.release_all();
+        }
+        Ok(())
+    }
+}
+
+/// Walks through the places of a bin's strings.
+pub struct Extents<'a> {
+    files: &'a BinFiles,
+    bin: usize,
+    /// Those that are still to come.
+    places: BinPlaces,
+    reads_ahead: bool,
+}
+
+impl<'a> Extents<'a> {
+    /// The spool that the places are in.
+    pub fn spool(&self) -> Result<&'a Spool> {
+        self.files.spool(self.bin)
+    }
+
+    /// The next place, or `None` after the last.
+    pub fn next_extent(&mut self) -> Result<Option<Extent>> {
+        if self.places.latest.is_empty() && self.places.earlier.len > 0 {
+            let spool = self.spool()?;
+            let mut buffer = Vec::new();
+            let list = spool.get(self.places.earlier, &mut buffer)?;
+            self.places.latest.extend(list.chunks(size_of::<Extent>()).map(bytemuck::pod_read_unaligned::<Extent>));
+            self.places.earlier = self.places.latest.pop().unwrap_or_default();
+            if self.reads_ahead {
+                self.places.latest.iter().for_each(|&extent| spool.prefetch(extent));
+            }
+        }
+        Ok(self.places.latest.pop())
+    }
+}
+
+#[test]
+fn a_released_bin_gives_its_room_back_and_leaves_the_others_whole() {
+    const BINS: usize = 16;
+    const STRINGS: usize = 2 * LIST_EXTENTS + 1;
+    let string = |bin: usize, number: usize| vec![(bin * STRINGS + number) as u8; [40_001, 1, 33_000][number % 3]];
+    for makes_holes in [true, false] {
+        let files = BinFiles { makes_holes, ..BinFiles::new(BINS, &std::env::temp_dir()) };
+        for number in 0..STRINGS {
+            (0..BINS).for_each(|bin| files.put(bin, &string(bin, number)).unwrap());
+        }
+        let full_bytes = files.disk_bytes();
+        assert!(full_bytes >= (0..BINS).map(|bin| files.bytes(bin)).sum());
+        for bin in 0..BINS {
+            let mut extents = files.extents(bin);
+            for number in (0..STRINGS).rev() {
+                let extent = extents.next_extent().unwrap().unwrap();
+                assert!(extents.spool().unwrap().get(extent, &mut Vec::new()).unwrap() == string(bin, number));
+            }
+            assert!(extents.next_extent().unwrap().is_none());
+            files.release(bin).unwrap();
+            if bin + 1 == BINS / 2 {
+                assert!(files.disk_bytes() < full_bytes / 10 * 6, "holes: {makes_holes}");
+            }
+        }
+        assert_eq!(files.disk_bytes(), 0);
+    }
+}
