@@ -13,16 +13,15 @@ use std::io::{BufRead, BufReader, BufWriter, Write, stdin, stdout};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const USAGE: &str = "usage: bench-aid digest | unitigs | points INDEX | reads GENOME_BASES | repeat BASES \
+const USAGE: &str = "usage: bench-aid digest | unitigs | points INDEX | reads GENOME_BASES DEPTH | repeat BASES \
     | crowded KMERS | record BASES | parse obi|needletail records|bases FILE...";
 
 /// The benchmark's k, and the minimizer length that goes with it by default.
 const K: usize = 31;
 const M: usize = 15;
 
-/// The reads of the `reads` workload: their length and depth, and the bases per sequencing error.
+/// The reads of the `reads` workload: their length, and the bases per sequencing error.
 const READ_BASES: usize = 150;
-const DEPTH: usize = 30;
 const BASES_PER_ERROR: usize = 400;
 
 /// The least of this many m-mers ranks low enough to be the minimizer of nearly any k-mer that holds it.
@@ -39,7 +38,7 @@ fn main() -> Result<()> {
         ["digest"] => digest(|line| Some(line.to_vec()))?,
         ["unitigs"] => digest(|line| (!line.starts_with(b">")).then(|| canonical_unitig(line)))?,
         ["points", index] => points(index)?,
-        ["reads", bases] => reads(&random(&mut rng, bases.parse()?), &mut out)?,
+        ["reads", bases, depth] => reads(&random(&mut rng, bases.parse()?), depth.parse()?, &mut out)?,
         ["repeat", bases] => write_record("repeat", &b"TTAGGG".repeat(bases.parse::<usize>()? / 6), &mut out)?,
         ["record", bases] => write_record("record", &random(&mut rng, bases.parse()?), &mut out)?,
         ["crowded", kmers] => crowded(&mut rng, kmers.parse()?, &mut out)?,
@@ -114,10 +113,10 @@ fn points(index: &str) -> Result<()> {
 }
 
 /// Reads from both strands, with at most one error each.
-fn reads(genome: &[u8], out: &mut impl Write) -> std::io::Result<()> {
+fn reads(genome: &[u8], depth: usize, out: &mut impl Write) -> std::io::Result<()> {
     let strands = [genome, &reverse_complement(genome)];
     let mut rng = Rng::with_seed(8);
-    for _ in 0..genome.len() * DEPTH / READ_BASES {
+    for _ in 0..genome.len() * depth / READ_BASES {
         let mut read = [0; READ_BASES];
         read.copy_from_slice(&strands[rng.usize(..2)][rng.usize(..genome.len() - READ_BASES)..][..READ_BASES]);
         if let Some(base) = read.get_mut(rng.usize(..BASES_PER_ERROR)) {

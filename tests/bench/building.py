@@ -9,7 +9,7 @@ READS_BASES = 697_443_900
 BUILD_READS = f"obi-build {READS} --min-count 2"
 # The files, the least count, KMC's flag for their format, and the targets for counting and for the whole build.
 WORKLOADS = {
-    "reads": (READS, 2, "-fq", 4, 3),
+    "reads": (READS, 2, "-fq", 6, 3),
     "chrx": ("data/chrx.fa", 1, "-fm", 3, 1.3),
     "pacbio": ("data/pacbio.fq.gz", 2, "-fq", 3, 0),
     "pfal": ("data/pfal.fa", 1, "-fm", 0, 0),
@@ -19,8 +19,17 @@ WORKLOADS = {
 KNOWN_KMERS = {"reads": 21_604_961, "chrx": 59_917_781, "pfal": 21_161_981}
 
 
-def kmc(files: str, least: int, form: str, k: int = 31, out: str = "db") -> str:
-    return f"mkdir -p tmp; ls {files} > list; kmc -k{k} -m2 -t2 -ci{least} -cs4294967295 {form} @list {out} tmp"
+def kmc(files: str, least: int, form: str, k: int = 31, out: str = "db", gib: int = 2) -> str:
+    flags = f"-k{k} -m{gib} -t2 -ci{least} -cs4294967295 {form} -jkmc.json"
+    return f"mkdir -p tmp; ls {files} > list; kmc {flags} @list {out} tmp"
+
+
+def same_totals_as_kmc(bench: Bench, name: str, report: str) -> None:
+    """For inputs too large to compare k-mer by k-mer: the k-mers that were read, and those that were kept."""
+    ours = json.loads(bench.sh(f"cat {report}"))
+    theirs = json.loads(bench.sh("cat kmc.json"))["Stats"]
+    bench.same(f"the k-mers read from {name}", ours["input"]["kmers"], theirs["#Total no. of k-mers"])
+    bench.same(f"the k-mers kept of {name}", ours["output"]["kmers"], theirs["#Unique_counted_k-mers"])
 
 
 def same_as_kmc(bench: Bench, name: str, *files: str) -> None:

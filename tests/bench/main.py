@@ -10,6 +10,7 @@ import answers
 import building
 import cores
 import locating
+import mammal
 import memory
 import parsing
 import pipelines
@@ -25,6 +26,7 @@ SECTIONS = {
     section.__name__: section
     for section in [
         building.count,
+        mammal.mammal,
         building.long_kmers,
         building.jellyfish,
         building.unitigs,
@@ -58,6 +60,8 @@ SECTIONS = {
         memory.budget,
         memory.plans,
         memory.scale,
+        memory.deep,
+        memory.deep_beside_kmc,
         pipelines.many_samples,
         pipelines.many_lanes,
         pipelines.killed_samples,

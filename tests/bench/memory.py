@@ -2,9 +2,12 @@
 
 import json
 
-from building import BUILD_READS, READS
+from building import BUILD_READS, READS, kmc, same_totals_as_kmc
 from measure import MIB, Bench, rounded_down, rounded_up
 
+# The size of the genome that `reads` covers 30 times.
+GENOME_BASES = 23_250_000
+MOST_TEMP_PER_BASE = 0.8
 STEPS = ["obi-derep x.skm -o x.drp", "obi-count x.drp -o x.cnt", "obi-compact x.cnt --min-count 2 -o x.cmp"]
 LATER_STEPS = ["obi-unitig x.cmp -o x.utg", "obi-mphf x.utg -o x.obi"]
 ON_INDEXES = [
@@ -70,13 +73,54 @@ def plans(bench: Bench) -> None:
     plan_ratios(bench, "the tools on indexes", ON_INDEXES)
 
 
-def scale(bench: Bench) -> None:
-    build = "bench-aid reads {} | obi-build --min-count 2 -t 2 --memory 256M --tmp-dir . --spectrum {}.histo -o x.obi"
-    [one] = bench.race([build.format(23_250_000, "one")])
-    ten = bench.once(build.format(232_500_000, "ten") + " --report ten.json")
-    distinct = [int(bench.sh(f"awk '{{ n += $2 }} END {{ print n }}' {name}.histo")) for name in ("one", "ten")]
-    bench.same("the growth in distinct k-mers", round(distinct[1] / distinct[0]), 10)
-    bench.slower("ten times `reads` from a pipe in 256 MiB (one run)", ten, "once", one, 12)
+def simulated(genome_bases: int, depth: int) -> str:
+    """A command that prints reads of a random genome, each with errors of its own."""
+    return f"bench-aid reads {genome_bases} {depth}"
+
+
+def spectrum(bench: Bench, name: str) -> dict[int, int]:
+    return {int(row.split()[0]): int(row.split()[1]) for row in bench.sh(f"cat {name}.histo").splitlines()}
+
+
+def ten_times(bench: Bench, job: str, once: str, ten: str) -> None:
+    """Builds in 256 MiB from what two commands print, and leaves their spectra as one.histo and ten.histo."""
+    build = "obi-build --min-count 2 -t 2 --memory 256M --tmp-dir . -o x.obi"
+    [short] = bench.race([f"{once} | {build} --spectrum one.histo"])
+    long = bench.once(f"{ten} | {build} --spectrum ten.histo --report ten.json")
+    occurrences = [sum(count * kmers for count, kmers in spectrum(bench, name).items()) for name in ("one", "ten")]
+    bench.same(f"the k-mers of {job}", occurrences[1], 10 * occurrences[0])
+    bench.slower(f"{job}, from a pipe in 256 MiB (one run)", long, "once", short, 11)
     # The generator holds its genome, so the peak is taken from the build's own report.
-    peak = json.loads(bench.sh("cat ten.json"))["memory"]["measured_bytes"] / MIB
-    bench.at_most("its peak", peak, "MiB", 256)
+    report = json.loads(bench.sh("cat ten.json"))
+    bench.at_most("its peak", report["memory"]["measured_bytes"] / MIB, "MiB", 256)
+    temp_bytes = report["temp_disk"]["measured_bytes"]
+    bench.at_most("its temporary disk", temp_bytes / report["input"]["bases"], "bytes per base", MOST_TEMP_PER_BASE)
+
+
+def scale(bench: Bench) -> None:
+    """The hardest way to grow: what memory holds at a time has few repeats, and the index grows too."""
+    ten_times(bench, "30× of ten times the genome", simulated(GENOME_BASES, 30), simulated(10 * GENOME_BASES, 30))
+    distinct = [sum(spectrum(bench, name).values()) for name in ("one", "ten")]
+    bench.same("the growth in distinct k-mers", round(distinct[1] / distinct[0]), 10)
+
+
+def deep(bench: Bench) -> None:
+    ten_times(bench, "ten times the depth, with fresh errors", simulated(GENOME_BASES, 30), simulated(GENOME_BASES, 300))
+    ten_times(bench, "ten copies of `reads`", f"cat {READS}", f"for _ in $(seq 10); do cat {READS}; done")
+    tenfold = {10 * count: kmers for count, kmers in spectrum(bench, "one").items()}
+    bench.same("the spectrum of ten copies", spectrum(bench, "ten"), tenfold)
+
+
+def deep_beside_kmc(bench: Bench) -> None:
+    """KMC reads no pipe, so the reads are a file of 7 GB."""
+    bench.sh(f"{simulated(GENOME_BASES, 300)} > deep.fa")
+    count = "obi-build deep.fa --min-count 2 -t 2 --memory 2G --tmp-dir . --until compact -o x.cmp --report x.json"
+    ours, peer = bench.race([count, kmc("deep.fa", 2, "-fa")], 1)
+    same_totals_as_kmc(bench, "the deep reads", "x.json")
+    bench.faster("count ten times the depth in 2 GiB (one run)", ours, "KMC", peer)
+    bench.at_most("its peak", ours.peak_mib, "MiB", 2048, f"KMC {peer.peak_mib:.0f} MiB")
+    report = json.loads(bench.sh("cat x.json"))
+    bases = report["input"]["bases"]
+    peer_bytes = 1e6 * float(json.loads(bench.sh("cat kmc.json"))["Tmp_size"].removesuffix("MB"))
+    per_base = report["temp_disk"]["measured_bytes"] / bases
+    bench.at_most("its temporary disk", per_base, "bytes per base", MOST_TEMP_PER_BASE, f"KMC {peer_bytes / bases:.2f}")
