@@ -14,6 +14,18 @@ STITCH_STEPS = ["stitch_deal", "stitch_cut", "stitch_join", "stitch_rejoin"]
 # The parameters, and how their refusal starts.
 CLASHES = [
     ({"locate": GENOME}, "locate needs"),
+    ({"mismatches": 2, "reference": GENOME}, "mismatches needs"),
+    ({"exact_3prime": 3}, "exact_3prime needs"),
+    ({"pcr": GENOME}, "pcr needs"),
+    ({"pcr": GENOME, "forward": "ACGT"}, "forward needs"),
+    ({"pcr": GENOME, "reverse": "ACGT"}, "reverse needs"),
+    ({"primers": GENOME}, "primers needs"),
+    ({"pcr": GENOME, "primers": GENOME, "forward": "ACGT", "reverse": "ACGT"}, "primers needs"),
+    ({"pcr": GENOME, "primers": GENOME, "min_length": 200, "max_length": 100}, "max_length needs"),
+    ({"min_length": 100}, "min_length needs"),
+    ({"max_length": 100}, "max_length needs"),
+    ({"circular": True}, "circular needs"),
+    ({"keep_primers": True}, "keep_primers needs"),
     ({"jukes_cantor": True, "distance": "jaccard"}, "jukes_cantor needs"),
     ({"tree": True}, "tree needs"),
     ({"tree": True, "distance": "containment"}, "tree needs"),

@@ -109,8 +109,9 @@ def test_the_stubs_carry_a_run_to_its_end(tmp_path: Path) -> None:
     engine.project = str(ROOT)
     sheet = engine.sheet(["bee", *READS], ["phage", "", "", genome], header="sample,fastq_1,fastq_2,counts")
     asked = {"query": genome, "select_in": "bee", "reference": genome, "locate": genome}
+    asked |= {"pcr": genome, "primers": genome}
     asked |= {"distance": "skim", "tree": True, "screen": genome, "assembly": genome, "graph": "gfa"}
-    assert len(engine.run(input=sheet, min_count="auto", **asked)) == 26
+    assert len(engine.run(input=sheet, min_count="auto", **asked)) == 27
     assert (engine.out / "report.html").read_text() == ""
 
 

@@ -11,6 +11,7 @@ MB = 10**6
 GB = 10**9
 
 BAD = {"partition_bits": "17", "min_count": "2; touch ran", "merge": "perhaps", "min_cuont": "2", "select_in": "wasp"}
+BAD |= {"mismatches": "4", "forward": "ACGT; touch ran"}
 TYPED = {"partition_bits": 0, "entropy": 1e-05, "merge": True, "min_count": 2, "select_in": ["bee", "dwv"], "outdir": 7}
 AS_STRINGS = {
     "partition_bits": "0",

@@ -16,6 +16,7 @@ include { OBI_SCREEN } from './modules/obi/screen/main'
 include { OBI_QV } from './modules/obi/qv/main'
 include { OBI_FMINDEX } from './modules/obi/fmindex/main'
 include { OBI_LOCATE } from './modules/obi/locate/main'
+include { OBI_PCR } from './modules/obi/pcr/main'
 include { OBI_REPORT } from './modules/obi/report/main'
 
 workflow {
@@ -96,6 +97,11 @@ workflow OBI {
     }
     if (settings.locate) {
         OBI_LOCATE([[id: 'patterns'], staged([settings.locate])], OBI_FMINDEX.out.index)
+    }
+    if (settings.pcr) {
+        pairs = settings.primers ? staged([settings.primers]) : []
+        OBI_PCR([[id: 'library'], staged([settings.pcr])], [[id: 'primers'], pairs], settings.pcr.name.endsWith('.fmi'))
+        findings = findings.mix(OBI_PCR.out.summary)
     }
 
     page = findings

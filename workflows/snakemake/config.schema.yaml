@@ -115,6 +115,47 @@ properties:
     type: string
     format: file-path
     description: Patterns to locate in the reference
+  mismatches:
+    type: integer
+    minimum: 0
+    maximum: 3
+    description: Allow this many mismatches in each pattern and each primer; 0 unless set
+  exact_3prime:
+    type: integer
+    minimum: 0
+    description: Allow no mismatch in so many last bases of a pattern or a primer
+  pcr:
+    type: string
+    format: file-path
+    description: Sequences, or their FM-index, to find the amplicons of the primers in
+  primers:
+    type: string
+    format: file-path
+    description: A table of primer pairs, with the columns name, forward and reverse
+  forward:
+    type: string
+    pattern: "^[ACGTURYSWKMBDHVNIacgturyswkmbdhvni]+$"
+    description: The forward primer of a single pair, in IUPAC codes
+  reverse:
+    type: string
+    pattern: "^[ACGTURYSWKMBDHVNIacgturyswkmbdhvni]+$"
+    description: The reverse primer of that pair, in IUPAC codes
+  min_length:
+    type: integer
+    minimum: 0
+    description: Leave out amplicons with fewer bases between the primers
+  max_length:
+    type: integer
+    minimum: 1
+    description: Leave out amplicons with more bases between the primers
+  circular:
+    type: boolean
+    default: false
+    description: Let amplicons cross the origin of each record
+  keep_primers:
+    type: boolean
+    default: false
+    description: Include the sites of the primers in each amplicon
   jukes_cantor:
     type: boolean
     default: false

@@ -6,11 +6,29 @@ workflows/nextflow/input/settings.nf keeps the same rules, and tests/workflows/t
 from collections.abc import Mapping
 
 
+def number(config: Mapping[str, object], key: str) -> float:
+    """A parameter that the schema has found to be a number, or 0 if it is not set."""
+    value = config.get(key)
+    return value if isinstance(value, int | float) else 0
+
+
 def unmet_need(config: Mapping[str, object]) -> str | None:
     """What to tell the user, if some parameter needs another to be different."""
     has_kmers = config.get("evidence") != "approx"
+    searches = "locate" in config or "pcr" in config
     needs = [
         ("locate", "reference" in config, "reference"),
+        ("mismatches", searches, "locate or pcr"),
+        ("exact_3prime", searches, "locate or pcr"),
+        ("forward", "pcr" in config and "reverse" in config, "pcr and reverse"),
+        ("reverse", "pcr" in config and "forward" in config, "pcr and forward"),
+        ("primers", "pcr" in config and "forward" not in config, "pcr, and no forward or reverse"),
+        ("pcr", "primers" in config or "forward" in config, "primers, or forward and reverse"),
+        ("min_length", "pcr" in config, "pcr"),
+        ("max_length", "pcr" in config, "pcr"),
+        ("max_length", number(config, "max_length") >= number(config, "min_length"), "to be at least min_length"),
+        ("circular", "pcr" in config, "pcr"),
+        ("keep_primers", "pcr" in config, "pcr"),
         ("jukes_cantor", config.get("distance") in ["mash", "skim"], "distance to be mash or skim"),
         ("tree", config.get("distance") not in [None, "containment"], "distance with any metric but containment"),
         ("bootstrap", config.get("tree"), "tree"),

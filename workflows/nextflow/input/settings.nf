@@ -26,8 +26,20 @@ def readSettings(given) {
 // workflows/snakemake/needs.py keeps the same rules.
 def checkTogether(settings) {
     def has_kmers = settings.evidence != 'approx'
+    def searches = settings.locate || settings.pcr
     def needs = [
         ['locate', settings.reference, '--reference'],
+        ['mismatches', searches, '--locate or --pcr'],
+        ['exact_3prime', searches, '--locate or --pcr'],
+        ['forward', settings.pcr && settings.reverse, '--pcr and --reverse'],
+        ['reverse', settings.pcr && settings.forward, '--pcr and --forward'],
+        ['primers', settings.pcr && !settings.forward, '--pcr, and no --forward or --reverse'],
+        ['pcr', settings.primers || settings.forward, '--primers, or --forward and --reverse'],
+        ['min_length', settings.pcr, '--pcr'],
+        ['max_length', settings.pcr, '--pcr'],
+        ['max_length', (settings.max_length ?: 0) >= (settings.min_length ?: 0), 'to be at least --min_length'],
+        ['circular', settings.pcr, '--pcr'],
+        ['keep_primers', settings.pcr, '--pcr'],
         ['jukes_cantor', settings.distance in ['mash', 'skim'], '--distance to be mash or skim'],
         ['tree', !(settings.distance in [null, 'containment']), '--distance with any metric but containment'],
         ['bootstrap', settings.tree, '--tree'],
@@ -81,6 +93,9 @@ def convert(name, value, rule) {
 }
 
 def expectation(rule, types) {
+    if (rule.minimum == null && rule.pattern) {
+        return "text that matches ${rule.pattern}"
+    }
     if (rule.minimum == null) {
         return rule['enum'] ? "one of ${rule['enum'].join(', ')}" : 'some text'
     }

@@ -63,11 +63,42 @@ rule locate:
     resources:
         mem_mb=memory_mb,
         tool_kib=tool_kib,
+    params:
+        flags=flags(*MISMATCH_KEYS),
     shell:
         r"""
         exec 2> {log:q}
-        obi-locate --threads {threads} --memory {resources.tool_kib}K \
+        obi-locate --threads {threads} --memory {resources.tool_kib}K {params.flags} \
             --index={input.fmi:q} --output={output:q} {input.patterns:q}
+        """
+
+
+rule pcr:
+    """Find what the primers amplify in the library."""
+    input:
+        library=configured_file("pcr"),
+        primers=primer_table,
+    output:
+        amplicons=f"{OUT}/pcr/library.amplicons.fa",
+        summary=f"{OUT}/pcr/library.pcr.json",
+    log:
+        f"{OUT}/logs/pcr.log",
+    benchmark:
+        f"{OUT}/benchmarks/pcr.tsv"
+    retries: RETRIES
+    threads: config["threads"]
+    resources:
+        mem_mb=memory_mb,
+        tool_kib=tool_kib,
+    params:
+        flags=flags(*PCR_KEYS),
+        table=primers_flag,
+        source=library_flag,
+    shell:
+        r"""
+        exec 2> {log:q}
+        obi-pcr --threads {threads} --memory {resources.tool_kib}K {params.flags} {params.table}{input.primers:q} \
+            --summary={output.summary:q} --output={output.amplicons:q} {params.source}{input.library:q}
         """
 
 

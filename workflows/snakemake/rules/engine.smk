@@ -6,7 +6,7 @@
 import shlex
 
 TOOLS = """scatter derep count compact unitig mphf build estimate import query dump info merge distance select
-    fmindex locate screen qv stitch report""".split()
+    fmindex locate pcr screen qv stitch report""".split()
 
 
 def engine_prefix(engine):

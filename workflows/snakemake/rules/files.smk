@@ -77,6 +77,21 @@ def configured_file(key):
     return lambda wildcards: as_input(ADDRESSES[key])
 
 
+def primer_table(wildcards):
+    return [as_input(ADDRESSES["primers"])] if "primers" in config else []
+
+
+def primers_flag(wildcards):
+    """The table, if there is one, is to follow this at once."""
+    return "--primers=" if "primers" in config else ""
+
+
+def library_flag(wildcards):
+    """The library is to follow this at once. A signed URL ends in a query."""
+    name = config["pcr"].split("?")[0] if is_url(config["pcr"]) else config["pcr"]
+    return "--index=" if name.endswith(".fmi") else ""
+
+
 def every_part(extension):
     return lambda wildcards: [f"{PART.format(sample=wildcards.sample, part=part)}.{extension}" for part in PARTS]
 
@@ -131,7 +146,11 @@ def findings(wildcards):
     files = [*indexes(wildcards), *sample_reports(wildcards), *(f"{OUT}/{key}.histo" for key in SEQUENCED)]
     drawn = ["screen.tsv", "qv.tsv", "copies.tsv"]
     files += [f"{OUT}/{key}.{ending}" for key in SAMPLES for ending in sample_results(key) if ending in drawn]
-    wanted = {"merged/distances.tsv": "distance" in config, "merged/tree.nwk": config["tree"]}
+    wanted = {
+        "merged/distances.tsv": "distance" in config,
+        "merged/tree.nwk": config["tree"],
+        "pcr/library.pcr.json": "pcr" in config,
+    }
     return files + [f"{OUT}/{name}" for name, asked in wanted.items() if asked]
 
 
@@ -163,6 +182,8 @@ def results(wildcards):
         f"merged/{SUBFOLDER}selected.obi": GROUPS,
         "locate/reference.fmi": "reference" in config,
         "locate/patterns.bed": "locate" in config,
+        "pcr/library.amplicons.fa": "pcr" in config,
+        "pcr/library.pcr.json": "pcr" in config,
         "report.html": True,
     }
     return files + [f"{OUT}/{name}" for name, asked in wanted.items() if asked]

@@ -6,10 +6,13 @@ import re
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import validate
 
-FILE_KEYS = ["input", "query", "reference", "locate", "screen", "assembly"]
+FILE_KEYS = ["input", "query", "reference", "locate", "pcr", "primers", "screen", "assembly"]
 KMER_KEYS = ["kmer_size", "minimizer_size", "entropy", "entropy_level"]
 READ_KEYS = [*KMER_KEYS, "min_quality"]
 INDEX_KEYS = ["evidence", "no_counts", "count_bits", "block_bits", "fingerprint_bits", "window"]
+MISMATCH_KEYS = ["mismatches", "exact_3prime"]
+PCR_KEYS = ["forward", "reverse", *MISMATCH_KEYS, "min_length", "max_length", "circular", "keep_primers"]
+SWITCHES = "no_counts keep_partitions merge flatten jukes_cantor tree graph_links circular keep_primers".split()
 
 
 def check_config():
@@ -19,7 +22,7 @@ def check_config():
             del config[key]
         elif key in [*FILE_KEYS, "outdir", "select_in", "select_not_in", "assembly_reads"]:
             config[key] = str(value)
-        elif key in ["no_counts", "keep_partitions", "merge", "flatten", "jukes_cantor", "tree", "graph_links"]:
+        elif key in SWITCHES:
             config[key] = {"true": True, "false": False}.get(str(value).lower(), value)
     validate(config, "../config.schema.yaml")
     if need := unmet_need(config):

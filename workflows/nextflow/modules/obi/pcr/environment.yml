@@ -1,0 +1,5 @@
+channels:
+  - local
+  - conda-forge
+dependencies:
+  - obi-suite=0.1.0
