@@ -55,7 +55,7 @@ fn the_score_is_the_mismatches_and_an_n_is_one_but_no_hit_hangs_over_an_end() {
     assert_eq!(locate("--pattern GAATTC --mismatches 1 --exact-3prime 1"), "a 6 1 + a 6 1 - b 1 1 -\n");
     assert_eq!(locate("--pattern GAATTC --mismatches 1 --exact-3prime 3"), "a 6 1 + b 1 1 -\n");
     assert_eq!(locate("--pattern GAATTC --mismatches 3 --exact-3prime 99"), "\n");
-    assert_eq!(locate("--pattern NRTTCCG --mismatches 1"), "a 0 1 +\n");
+    assert_eq!(locate("--pattern NRTTCCG --mismatches 1"), "a 0 1 + a 12 1 -\n");
 }
 
 #[test]

@@ -50,6 +50,11 @@ pub trait Backing: Sync {
     fn fetch(&self, array: Array) -> &[u8];
 }
 
+/// The error for arrays that contradict each other.
+pub fn damaged() -> Error {
+    Error::damaged("the parts of the FM-index do not fit together; build it again with obi-fmindex")
+}
+
 /// The arrays of an index that was just built, in the order of [`Array::ALL`].
 pub struct InMemory(pub(super) [Pages<u8>; Array::ALL.len()]);
 

@@ -4,8 +4,8 @@
 //! turns that round for a few: the *anchors*, whose rows are then known by position. A stretch is read by a walk from
 //! each anchor in it, and from the first one after it.
 
+use super::backing::damaged;
 use super::bwt::{Bwt, Shape, advance};
-use super::index::damaged;
 use super::line::LINE_ROWS;
 use super::records::Records;
 use crate::kmer::simd::{Simd, vectorized};

@@ -1,6 +1,6 @@
 //! An index that is ready to search, on either backing.
 
-use super::backing::{Array, Backing, Pages};
+use super::backing::{Array, Backing, Pages, damaged};
 use super::bwt::{Bwt, Interval, Shape};
 use super::construct::{MAX_ROWS, MAX_SAMPLE_RATE};
 use super::degenerate::Frontier;
@@ -61,10 +61,6 @@ pub struct Hits {
     pub listed: Vec<Hit>,
     /// Whether a place was left out because a file of version 1 does not tell if its record ends with N.
     pub unsure: bool,
-}
-
-pub(super) fn damaged() -> Error {
-    Error::damaged("the parts of the FM-index do not fit together; build it again with obi-fmindex")
 }
 
 fn items<T: Pod>(backing: &impl Backing, array: Array) -> Result<&[T]> {

@@ -8,9 +8,9 @@
 //!
 //! Two nodes of a pattern's strand never spell the same, so no place is found twice.
 
+use super::backing::damaged;
 use super::bwt::{Bwt, Interval};
 use super::gaps::{Gaps, Verdict};
-use super::index::damaged;
 use super::locate::locate;
 use super::matches::{Match, Matches};
 use super::pattern::{ANY_BASE, MAX_MISMATCHES, Strand, Tolerance, bases_of, complement};

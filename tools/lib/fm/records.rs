@@ -1,6 +1,6 @@
 //! The records of an index: their names and lengths, and where their segments lie in the text.
 
-use super::index::damaged;
+use super::backing::damaged;
 use super::reference::Segment;
 use crate::Result;
 use std::ops::Range;
