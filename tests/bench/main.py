@@ -9,6 +9,7 @@ from pathlib import Path
 import answers
 import building
 import cores
+import crowding
 import locating
 import mammal
 import memory
@@ -39,6 +40,7 @@ SECTIONS = {
         cores.cores,
         building.kernels,
         building.estimate,
+        crowding.minimizers,
         parsing.parsing,
         querying.query,
         querying.filtering,

@@ -42,6 +42,20 @@ PLANS = [
     (["auto", None, 0], {"a.fq.gz": 760 * GB}, [12, 16, ["a.fq.gz"]]),
 ]
 
+# The parameters beside mode=auto, a file and its size for each sample, and the m that is chosen, if any.
+MINIMIZERS = [
+    ({}, {"a.fa": 3 * GB}, None),
+    ({}, {"a.fa": 3 * GB, "b.fa.gz": GB}, 17),
+    ({}, {"a.fq.gz": 50 * GB}, 17),
+    ({"min_count": 2}, {"a.fq.gz": 50 * GB}, None),
+    ({"min_count": "auto"}, {"a.fq.gz": 50 * GB}, None),
+    ({}, {"a.fq.gz": 760 * GB}, 19),
+    ({"kmer_size": 21}, {"a.fa": 3 * GB}, 15),
+    ({"kmer_size": 63}, {"a.fa": 5 * GB}, 17),
+    ({"kmer_size": 12}, {"a.fa": 3 * GB}, 11),
+    ({"kmer_size": 3}, {"a.fa": 3 * GB}, None),
+]
+
 CHECKER = """
 include { planOf } from 'NEXTFLOW/input/plan'
 include { readSettings; sampleList } from 'NEXTFLOW/input/settings'
@@ -53,9 +67,16 @@ def check(given) {
     return settings.findAll { name, _value -> name != 'input' }
 }
 
+def sheetOf(folder, sizes) {
+    return sizes.keySet().collect { name -> [name: name, lanes: [[file("${folder}/${name}")]], counts: []] }
+}
+
+def minimizer(number, asked, sizes) {
+    return planOf(sheetOf("m${number}", sizes), [mode: 'auto', min_count: 1, batch_size: 0] + asked).minimizer_size
+}
+
 def plan(number, asked, sizes) {
-    def sheet = sizes.keySet().collect { name -> [name: name, lanes: [[file("${number}/${name}")]], counts: []] }
-    def made = planOf(sheet, [mode: asked[0], partition_bits: asked[1], batch_size: asked[2]])
+    def made = planOf(sheetOf(number, sizes), [mode: asked[0], partition_bits: asked[1], batch_size: asked[2]])
     def parts = batchesOf(made.partition_bits, made.batch_size).collect { batch -> batch.name }
     return [made.partition_bits, made.batch_size, made.by_partition.collect { sample -> sample.name }, parts]
 }
@@ -65,6 +86,7 @@ def answer() {
     return [
         settings: cases.settings.collect { given -> attempt { check(given + [input: 'cases.json']) } },
         plans: cases.plans.withIndex().collect { row, number -> plan(number, row[0], row[1]) },
+        minimizers: cases.minimizers.withIndex().collect { row, number -> minimizer(number, row[0], row[1]) },
     ]
 }
 """
@@ -74,8 +96,10 @@ def answer() {
 def from_nextflow(tmp_path_factory: pytest.TempPathFactory) -> dict[str, list]:
     folder = tmp_path_factory.mktemp("parameters")
     settings = [TYPED, AS_STRINGS, *({name: value} for name, value in BAD.items())]
-    (folder / "cases.json").write_text(json.dumps({"settings": settings, "plans": PLANS}))
+    (folder / "cases.json").write_text(json.dumps({"settings": settings, "plans": PLANS, "minimizers": MINIMIZERS}))
     sparse = {folder / str(number) / name: size for number, row in enumerate(PLANS) for name, size in row[1].items()}
+    for number, (_, sizes, _) in enumerate(MINIMIZERS):
+        sparse |= {folder / f"m{number}" / name: size for name, size in sizes.items()}
     for path, size in sparse.items():
         path.parent.mkdir(exist_ok=True)
         with path.open("wb") as file:
@@ -99,6 +123,13 @@ def test_both_engines_make_the_same_plans(from_nextflow: dict[str, list]) -> Non
     plans = [plan_of_snakemake(asked, sizes) for asked, sizes, _ in PLANS]
     assert [plan[:3] for plan in plans] == [expected for _, _, expected in PLANS]
     assert from_nextflow["plans"] == plans
+
+
+@pytest.mark.xdist_group("parameters")
+def test_both_engines_choose_the_same_minimizers(from_nextflow: dict[str, list]) -> None:
+    choose = runpy.run_path(str(SNAKEMAKE / "plan.py"))["minimizer_for"]
+    chosen = [choose(sizes.items(), ask.get("kmer_size", 31), ask.get("min_count", 1)) for ask, sizes, _ in MINIMIZERS]
+    assert chosen == from_nextflow["minimizers"] == [expected for _, _, expected in MINIMIZERS]
 
 
 @pytest.mark.xdist_group("parameters")

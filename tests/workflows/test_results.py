@@ -160,3 +160,14 @@ def test_an_index_that_is_not_whole_is_not_delivered(engine: Engine) -> None:
     said = engine.refusal(input=engine.sheet(["bee", *READS]), retries=0, batch_size=1)
     assert "dataset" in said + "".join(log.read_text() for log in engine.out.glob("logs/gather/*"))
     assert not (engine.out / "bee.obi").exists()
+
+
+def test_the_mode_auto_gives_all_samples_the_minimizers_that_suit_the_whole_sheet(engine: Engine) -> None:
+    # Alone, the small sample would keep the default m of 5.
+    small = engine.folder / "small.fa"
+    small.write_text(">small\nGATTACAGATTACCATGCTAGCTTGACCGTA\n")
+    samples = {"phage": DATA / "lambda.fa", "small": small}
+    sheet = engine.sheet(*([name, path, ""] for name, path in samples.items()))
+    engine.run(input=sheet, mode="auto", kmer_size=9)
+    for name, path in samples.items():
+        assert (engine.out / f"{name}.obi").read_bytes() == built(name, "-k", 9, "-m", 7, path)

@@ -39,9 +39,11 @@ workflow OBI {
 
     // One index per sample, by one of three routes.
     result = settings.keep_partitions ? [keep_partitions: true] : [:]
-    in_one_job = result + [obi_flags: "--partition-bits ${plan.partition_bits}".toString()]
+    minimizer_flag = plan.minimizer_size ? " --minimizer-size ${plan.minimizer_size}".toString() : ''
+    by_partition = minimizer_flag ? result + [obi_flags: minimizer_flag] : result
+    in_one_job = result + [obi_flags: "--partition-bits ${plan.partition_bits}${minimizer_flag}".toString()]
     large = plan.by_partition.collect { sample ->
-        [metaOf(sample) + result, sample.lanes.collect { lane -> staged(lane) }]
+        [metaOf(sample) + by_partition, sample.lanes.collect { lane -> staged(lane) }]
     }
     small = plan.in_one_job.collect { sample ->
         [metaOf(sample) + in_one_job, sample.lanes.collectMany { lane -> staged(lane) }]

@@ -22,7 +22,7 @@ properties:
     type: integer
     minimum: 1
     maximum: 31
-    description: The length of a minimizer, odd; follows k unless set
+    description: The length of a minimizer, odd; follows k unless set, and in the mode auto the inputs' sizes too
   entropy:
     type: number
     minimum: 0

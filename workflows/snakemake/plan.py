@@ -1,10 +1,10 @@
-"""Decides how each sample is built, and into how many partitions and batches.
+"""Decides how each sample is built, and into how many partitions and batches, and with which minimizers.
 
 workflows/nextflow/input/plan.nf keeps the same rules, and tests/workflows/test_parameters.py holds both to one table.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 DEFAULT_PARTITION_BITS = 6
@@ -18,6 +18,12 @@ BASES_PER_BATCH = 4_000_000_000
 MOST_BATCH_BITS = 8
 # One job builds this many in a few minutes, with some 10 GB of temporary files at most.
 MOST_BASES_IN_ONE_JOB = 8_000_000_000
+# The rule of obi-estimate, in tools/lib/index/crowding.rs: minimizers of m bases suit this many k-mers times 4^m.
+KMERS_PER_MINIMIZER = 4
+# Reads at 30x have about one distinct k-mer in this many bases, most of them from errors.
+READ_BASES_PER_KMER = 8
+# With a threshold, they have those of the genome.
+READ_BASES_PER_KEPT_KMER = 30
 
 
 class Plan(NamedTuple):
@@ -61,12 +67,29 @@ def bits_for(bases: int, share: int, most: int) -> int:
     return sum(bases > share << bits for bits in range(most))
 
 
+def minimizer_for(sizes: Iterable[tuple[str, int]], kmer_size: int, min_count: int | str) -> int | None:
+    """The one m for all samples, from the address and the size of each file. None if the tools' default will do."""
+    bases_per_kmer = READ_BASES_PER_KMER if min_count in (0, 1) else READ_BASES_PER_KEPT_KMER
+    kmers = sum(guess_bases(name, size) // (bases_per_kmer if has_qualities(name) else 1) for name, size in sizes)
+    kmers = min(kmers, 4**kmer_size // 2)
+    default = min((2 * kmer_size // 3 - 1) | 1, 15)
+    lengths = range(default, max(min(kmer_size - 1, 31), default) + 1, 2)
+    chosen = next((length for length in lengths if kmers <= KMERS_PER_MINIMIZER * 4**length), lengths[-1])
+    return chosen if chosen > default else None
+
+
+def file_name(address: str) -> str:
+    return (address.split("?")[0] if address.startswith("http") else address).rsplit("/", 1)[-1].lower()
+
+
+def has_qualities(address: str) -> bool:
+    return bool(re.search(r"\.(fq|fastq|bam)(\.\w+)?$", file_name(address)))
+
+
 def guess_bases(address: str, size: int) -> int:
     """Sequences compress to about a quarter, and half of a file of reads is their qualities."""
-    name = (address.split("?")[0] if address.startswith("http") else address).rsplit("/", 1)[-1].lower()
-    is_compressed = re.search(r"\.(gz|bgz|bz2|xz|zst|bam)$", name)
-    has_qualities = re.search(r"\.(fq|fastq|bam)(\.\w+)?$", name)
-    return size * (4 if is_compressed else 1) // (2 if has_qualities else 1)
+    is_compressed = re.search(r"\.(gz|bgz|bz2|xz|zst|bam)$", file_name(address))
+    return size * (4 if is_compressed else 1) // (2 if has_qualities(address) else 1)
 
 
 def batch_names(partition_bits: int, batch_size: int) -> list[str]:

@@ -1,5 +1,6 @@
 # The checked configuration, the samples, and the plan and the flags that follow from them.
 
+import functools
 import os
 import re
 
@@ -58,9 +59,14 @@ def addresses_of(sample):
     return [address for files in [*sample.lanes, sample.counts] for address in files]
 
 
+@functools.cache
+def size_of(address):
+    return PLACES.size(address)
+
+
 def measure_samples():
     return {
-        key: sum(guess_bases(address, PLACES.size(address)) for address in addresses_of(sample))
+        key: sum(guess_bases(address, size_of(address)) for address in addresses_of(sample))
         for key, sample in SAMPLES.items()
     }
 
@@ -68,6 +74,14 @@ def measure_samples():
 def load_plan():
     sequenced = [key for key, sample in SAMPLES.items() if sample.lanes]
     return make_plan(config["mode"], config.get("partition_bits"), config["batch_size"], sequenced, measure_samples)
+
+
+def choose_minimizer():
+    """Samples that are merged need one m, so it goes by the whole sheet."""
+    if config["mode"] == "auto" and "minimizer_size" not in config:
+        sizes = [(address, size_of(address)) for sample in SAMPLES.values() for address in addresses_of(sample)]
+        if chosen := minimizer_for(sizes, config.get("kmer_size", 31), config["min_count"]):
+            config["minimizer_size"] = chosen
 
 
 def listed_samples(key):
@@ -105,5 +119,6 @@ check_config()
 ADDRESSES = {key: find_configured(key) for key in FILE_KEYS if key in config}
 SAMPLES = load_samples()
 PLAN = load_plan()
+choose_minimizer()
 GROUPS = group_flags("select_in", "--in") + group_flags("select_not_in", "--not-in")
 ASSEMBLY_READS = [plain_id(name) for name in listed_samples("assembly_reads")] or list(SAMPLES)

@@ -28,7 +28,8 @@ workflow OBI_INDEX {
     scatter_bits = partition_bits - joined_bits
     lanes = samples.flatMap { meta, all ->
         all.withIndex().collect { files, i ->
-            [sampleOf(meta) + [part: "lane_${i + 1}".toString(), obi_batch_size: width >> joined_bits], files]
+            def lane = [part: "lane_${i + 1}".toString(), obi_batch_size: width >> joined_bits]
+            [sampleOf(meta) + meta.subMap(['obi_flags']) + lane, files]
         }
     }
     OBI_SCATTER(lanes, scatter_bits)

@@ -1,4 +1,4 @@
-include { batchSize; quote; resources; stem; versions } from '../command'
+include { batchSize; chosenFlags; quote; resources; stem; versions } from '../command'
 
 process OBI_SCATTER {
     tag "${stem(meta)}"
@@ -24,7 +24,7 @@ process OBI_SCATTER {
     def args = task.ext.args ?: ''
     def prefix = quote(task.ext.prefix ?: stem(meta))
     """
-    obi-scatter ${resources(task, 1)} --report=${prefix}.scatter.run.json ${args} \\
+    obi-scatter ${resources(task, 1)} --report=${prefix}.scatter.run.json ${args} ${chosenFlags(meta)} \\
         --partition-bits ${partition_bits} --batch-size ${batchSize(meta)} --output=./ ${quote(sequences)}
     ${versions(task, 'obi-scatter')}
     """
