@@ -21,6 +21,10 @@ fn resources() -> Resources {
     Resources { threads: 1, memory: 256 << 20, is_frugal: false, held: 0, tmp_dir: std::env::temp_dir(), quiet: true }
 }
 
+fn mphf() -> Mphf {
+    Mphf { layout: obi::format::header::Layout { counts: true, ..Default::default() }, sample: String::new() }
+}
+
 /// What `obi-info --verify --whole` says.
 pub fn verify(path: &Path) -> obi::Result<()> {
     describe(
@@ -42,11 +46,8 @@ pub fn consume(path: &Path, phase: Phase, sequence: &[u8]) -> obi::Result<()> {
         Phase::Scatter => run(Derep::default(), path),
         Phase::Derep => run(Count::default(), path),
         Phase::Count => run(Compact::new(2, None)?, path),
-        Phase::Compact => run(Unitig, path),
-        Phase::Unitig => run(
-            Mphf { layout: obi::format::header::Layout { counts: true, ..Default::default() }, sample: String::new() },
-            path,
-        ),
+        Phase::Compact => run(Unitig, path).and(run(mphf(), path)),
+        Phase::Unitig => run(mphf(), path),
         Phase::Distance => {
             let origin = Origin::Partials(Partials::open(Source::resolve(&[path.to_owned()], None)?, &resources())?);
             let output = Some("/dev/null".into());

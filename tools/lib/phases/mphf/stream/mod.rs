@@ -25,6 +25,7 @@ use crate::kmer::superkmer::Scheme;
 use crate::runtime::gate::{Gate, Lease};
 use crate::runtime::memory::{self, MIB};
 use crate::runtime::report::Plan;
+use crate::runtime::serial::{self, SerialWork};
 use crate::runtime::{Resources, call, lock, on_threads};
 use queue::{DueOutput, ShardQueue, ShardTask};
 pub(super) use sections::{plan_sections, run_sections};
@@ -323,6 +324,7 @@ impl<'a, 'b> IndexStream<'a, 'b> {
     }
 
     fn write_what_is_due(&self, outlet: &mut SectionOutlet<'_, '_>) -> Result<()> {
+        let _writing = serial::enter(SerialWork::Writing);
         // The queue is unlocked while the sink works.
         let next_output = || Some(lock(&self.queue)).filter(|queue| !queue.failed)?.next_output();
         let written = std::iter::from_fn(next_output).try_for_each(|output| match output {

@@ -9,6 +9,7 @@ use crate::format::reader::Sections;
 use crate::format::{Item, Sink};
 use crate::index::builder::most_shard_bytes;
 use crate::runtime::report::Plan;
+use crate::runtime::serial::{self, SerialWork};
 use crate::runtime::{Resources, lock, on_threads};
 use std::sync::Mutex;
 
@@ -19,6 +20,7 @@ pub fn run_sections(mphf: &Mphf, input: &mut Sections, sink: &mut Sink<'_>, reso
     let stream = IndexStream::new(mphf, header.params, room, sink, resources);
     let mut blocks = Vec::new();
     let read_one = || {
+        let _reading = serial::enter(SerialWork::Reading);
         match input.item()? {
             None => return Ok(false),
             Some(Item::Begin(next)) => header = next,
