@@ -1,10 +1,12 @@
 //! `obi-pcr`: the flags of an in-silico PCR, which [`obi::search::pcr`] runs.
 
-use obi::Result;
 use obi::cli::{self, RunFlags, SequenceFlags};
 use obi::exchange::primers;
+use obi::format::Phase;
+use obi::format::source::Source;
 use obi::runtime::Resources;
 use obi::search::pcr::{AmpliconFormat, Library, Mismatches, Pcr, PcrOptions, Primer, PrimerPair};
+use obi::{Error, Result};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -14,6 +16,9 @@ use std::process::ExitCode;
 struct Args {
     #[command(flatten)]
     sequences: SequenceFlags,
+    /// Search this index of obi-fmindex, and no sequence files
+    #[arg(short, long, value_name = "FILE", conflicts_with_all = ["sequences", "inputs_from", "keep_descriptions"])]
+    index: Option<PathBuf>,
     /// The forward primer, from 5' to 3'. It may have IUPAC codes, and I for inosine
     #[arg(long, value_name = "SEQ", value_parser = Primer::parse, required_unless_present = "primers")]
     forward: Option<Primer>,
@@ -63,14 +68,21 @@ struct Args {
 const EXAMPLES: &str = "\
 Examples:
   obi-pcr genome.fa --forward GTGYCAGCMGCCGCGGTAA --reverse GGACTACNVGGGTWTCTAAT > v4.fa
-  obi-pcr library.fa.gz --primers pairs.csv --mismatches 2 --max-length 1000 --summary pairs.pcr.json > amplicons.fa";
+  obi-pcr library.fa.gz --primers pairs.csv --mismatches 2 --max-length 1000 --summary pairs.pcr.json > amplicons.fa
+  obi-pcr -i genome.fmi --primers pairs.csv --mismatches 3 --exact-3prime 2 --format bed > products.bed";
 
 fn main() -> ExitCode {
     cli::main(|args: Args| args.run.execute("obi-pcr", |resources| pcr(&args, resources)))
 }
 
 fn pcr(args: &Args, resources: &Resources) -> Result<Pcr> {
-    let library = Library::Sequences(args.sequences.inputs()?);
+    let library = match &args.index {
+        Some(path) if path.is_dir() => {
+            return Err(Error::failure("this is a folder; name a .fmi file").at(path.display()));
+        }
+        Some(path) => Library::Index(Source::resolve(std::slice::from_ref(path), Some(Phase::Fm))?.remove(0)),
+        None => Library::Sequences(args.sequences.inputs()?),
+    };
     let pairs = match &args.primers {
         Some(path) => primers::read(path, resources)?,
         None => {

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import amplifying
 import answers
 import building
 import cores
@@ -52,6 +53,7 @@ SECTIONS = {
         locating.locate,
         locating.mismatches,
         locating.locate_at_scale,
+        amplifying.pcr,
         screening.screen,
         screening.qv,
         screening.min_quality,

@@ -28,6 +28,4 @@ def test_single_amplicons_are_those_of_seqkit(forward: str, mismatches: int) -> 
     ours = [row.split("\t") for row in table.splitlines()[1:]]
     theirs = [row.split("\t") for row in Path("b").read_text().splitlines()]
     assert len(ours) == 8
-    assert sorted([*row[2:6], row[11]] for row in ours) == sorted(
-        [*row[:3], *row[5:7]] for row in theirs
-    )
+    assert sorted([*row[2:6], row[11]] for row in ours) == sorted([*row[:3], *row[5:7]] for row in theirs)

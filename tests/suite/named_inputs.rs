@@ -53,6 +53,7 @@ fn every_kind_of_folder_may_hold_sidecars() {
         "obi-estimate ref",
         "obi-fmindex ref",
         "obi-locate --reference ref --pattern ACGT",
+        "obi-pcr ref --forward ACG --reverse TTG",
         "obi-import tables",
         "obi-derep parts",
         "obi-dump index",

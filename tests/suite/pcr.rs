@@ -300,7 +300,10 @@ fn every_output_equals_a_brute_force_pcr_by_every_route() {
         let amplicons = case.amplicons();
         let [fasta, bed, table] = case.outputs(&amplicons);
         found += amplicons.len();
-        for route in ["obi-pcr library.fa", "OBI_SIMD=scalar obi-pcr -t 1 library.fa"] {
+        let scalar = dir.run(&format!("OBI_SIMD=scalar obi-pcr -t 1 library.fa {flags}"));
+        assert_eq!(scalar, fasta, "seed {seed}");
+        dir.run("obi-fmindex library.fa > library.fmi");
+        for route in ["obi-pcr library.fa", "obi-pcr -i library.fmi"] {
             let run = |more: &str| dir.run(&format!("{route} {flags} {more}"));
             let context = format!("seed {seed}: {route} {flags}");
             assert_eq!(run("--format tsv").split_once('\n').unwrap().1, table, "{context}");

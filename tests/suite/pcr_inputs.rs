@@ -124,6 +124,19 @@ fn two_equal_primers_give_each_amplicon_once_and_no_amplicon_gets_a_warning() {
     assert!(said(&dir, &format!("obi-pcr {PRIMERS}")).contains("no records"));
 }
 
+#[test]
+fn an_index_of_version_1_gives_the_amplicons_of_its_sequences() {
+    let dir = Dir::new();
+    let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+    let flags = "--forward GATTA --reverse TTGCA --mismatches 1 --keep-primers";
+    let expected = dir.run(&format!("obi-pcr {fixtures}/reads.fa {flags}"));
+    assert!(expected.lines().count() > 4);
+    assert_eq!(dir.run(&format!("obi-pcr -i {fixtures}/v1/reads.fmi {flags}")), expected);
+    assert!(said(&dir, &format!("obi-pcr -i {fixtures}/v1/reads.fmi {flags} --circular")).contains("build it again"));
+    dir.fails(&format!("obi-pcr -i {fixtures}/v1/reads.fmi {fixtures}/reads.fa {flags}"), 2, &["--index"]);
+    dir.fails(&format!("obi-pcr -i {fixtures}/reads.fa {flags}"), 1, &["reads.fa"]);
+}
+
 /// The budget in MiB that a refusal names.
 fn named_budget(dir: &Dir, command: &str) -> u64 {
     let refusal = dir.fails(command, 3, &["use --memory"]);
@@ -150,6 +163,17 @@ fn many_records_give_the_same_names_and_summary_in_the_least_budget() {
     within(&dir, &command("tight"), least_mib);
     dir.assert_same("roomy.bed", "tight.bed");
     dir.assert_same("roomy.json", "tight.json");
+    dir.run("obi-fmindex library.fa -o library.fmi");
+    for (name, flags) in [("sites", "-t 3"), ("scan", "--memory 1M")] {
+        // In the least budget, the sites do not fit and the records are scanned.
+        let mut command = format!("{} {flags}", command(name).replace("library.fa", "-i library.fmi"));
+        if name == "scan" {
+            command = command.replace("1M", &format!("{}M", named_budget(&dir, &command)));
+        }
+        dir.run(&command);
+        dir.assert_same("roomy.bed", &format!("{name}.bed"));
+        dir.assert_same("roomy.json", &format!("{name}.json"));
+    }
     assert_eq!(dir.run("cut -f 4 tight.bed").lines().collect::<BTreeSet<_>>().len(), 70_000);
 }
 

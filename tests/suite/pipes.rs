@@ -78,6 +78,7 @@ fn sequences_come_through_pipes_that_one_writer_serves_in_any_order() {
         "obi-build THREADS -p 1 1.fq 2.fq",
         "obi-estimate THREADS 1.fq 2.fq",
         "obi-locate THREADS --reference 1.fq 2.fq --count",
+        "obi-pcr THREADS 1.fq 2.fq --forward ACGT --reverse TTGA",
     ] {
         assert_same_from_pipes(&dir, command, &["1.fq", "2.fq"]);
     }

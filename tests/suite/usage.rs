@@ -66,6 +66,7 @@ fn progress_shows_on_a_terminal_only_and_binary_data_never_does() {
         "obi-select -i all -o chosen",
         "obi-distance -i all -o text",
         "obi-query -i obi test-data/lambda.fa -o text",
+        "obi-pcr test-data/lambda.fa --forward GGGCGGCGACCTCGCGGG --reverse AAGAAGAACGGAAACGCC -o text",
         "obi-dump obi -o text",
         "obi-info obi -o text",
     ] {

@@ -3,14 +3,16 @@
 //! A `primer` becomes two probes, one for each strand, and a pair with its four probes is an `assay`. The `sites` of the
 //! probes are found by a vector scan of `streamed` records, or by the search of an FM-index in `indexed`. From there on
 //! both ways are one: `pairing` decides which sites make amplicons, and a `printer` on each thread writes them. The
-//! pipeline puts that text in order, and only then are the names completed by `numbering` and the `summary` fed.
+//! `run` puts that text in order, and only then are the names completed by `numbering` and the `summary` fed.
 
 mod assay;
 mod budget;
+mod indexed;
 mod numbering;
 mod pairing;
 mod primer;
 mod printer;
+mod run;
 mod sites;
 mod streamed;
 mod summary;
@@ -21,22 +23,16 @@ pub use primer::{Mismatches, Primer, PrimerPair};
 pub use summary::{LengthCount, PairSummary, PrimerSummary, StoredSummary};
 
 use crate::engine::Job;
+use crate::format::source::Source;
 use crate::runtime::Resources;
 use crate::runtime::output::Output;
-use crate::runtime::pipeline::Pipeline;
 use crate::runtime::report::{Outcome, Plan, fields};
 use crate::seqio::Input;
 use crate::{Error, Result};
-use assay::Assay;
-use budget::{BACKLOG_BYTES, Budget, LibrarySize};
-use numbering::Numbering;
-use printer::{Emit, PcrTally, Printed, TABLE_HEADER, UNLIKELY_LENGTH};
+use printer::{PcrTally, UNLIKELY_LENGTH};
+use run::{Run, Searched};
 use serde_json::json;
-use std::io::Write;
 use std::path::{Path, PathBuf};
-use streamed::{ChunkJobs, ChunkPool};
-use summary::Summary;
-use worker::{Reaction, Worker};
 
 /// How amplicons are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
@@ -77,6 +73,8 @@ pub struct PcrOptions {
 pub enum Library {
     /// Files of sequences, which are read once.
     Sequences(Vec<Input>),
+    /// A file that `obi-fmindex` wrote.
+    Index(Source),
 }
 
 /// The job of `obi-pcr`.
@@ -93,40 +91,6 @@ pub struct Pcr {
     pub output: Option<PathBuf>,
     /// Where to write the summary, if one is wanted.
     pub summary: Option<PathBuf>,
-}
-
-/// Where the threads' text goes, in order.
-struct Collector<'a, 'b> {
-    output: &'a mut Output,
-    numbering: Numbering<'a>,
-    summary: Option<&'a mut Summary<'b>>,
-}
-
-impl Collector<'_, '_> {
-    fn take(&mut self, printed: &Printed) -> Result<()> {
-        let mut written_bytes = 0;
-        for blank in &printed.blanks {
-            self.output.write_all(&printed.text[written_bytes..blank.at])?;
-            self.output.write_all(itoa::Buffer::new().format(self.numbering.next(blank.stem)?).as_bytes())?;
-            written_bytes = blank.at;
-        }
-        self.output.write_all(&printed.text[written_bytes..])?;
-        let Some(summary) = &mut self.summary else { return Ok(()) };
-        printed.sightings.iter().try_for_each(|sighting| summary.add(sighting))
-    }
-}
-
-/// What a search has found, with the summary that is still to be written.
-struct Findings<'a> {
-    tally: PcrTally,
-    summary: Option<Summary<'a>>,
-}
-
-/// A whole search: what it found, in how many records, and in what memory.
-struct Searched<'a> {
-    findings: Findings<'a>,
-    records: u64,
-    plan: Plan,
 }
 
 impl Pcr {
@@ -147,57 +111,6 @@ impl Pcr {
             }
         }
         Ok(self)
-    }
-
-    fn search_sequences<'a>(
-        &'a self,
-        inputs: &[Input],
-        output: &mut Output,
-        resources: &'a Resources,
-    ) -> Result<Searched<'a>> {
-        let budget = Budget::new(self, 0, resources).reading(inputs);
-        if let Err(refusal) = resources.admit(budget.plan(LibrarySize::default())) {
-            return Err(streamed::refusal_with_budget(inputs, &budget).unwrap_or(refusal));
-        }
-        let pool = ChunkPool::default();
-        let mut jobs =
-            ChunkJobs::new(inputs, &pool, &budget, resources.progress("amplifying", Input::total_size(inputs)));
-        let findings =
-            self.search(|| jobs.next(), |job, worker, emit| job.run(worker, emit), &budget, output, resources)?;
-        Ok(Searched { findings, records: jobs.size.records, plan: budget.plan(jobs.size) })
-    }
-
-    /// Runs `work` on each job of `jobs`, and writes the amplicons to `output`.
-    fn search<'a, J>(
-        &'a self,
-        jobs: impl FnMut() -> Result<Option<J>> + Send,
-        work: impl Fn(J, &mut Worker<'_>, Emit<'_>) -> Result<()> + Sync,
-        budget: &Budget<'_>,
-        output: &mut Output,
-        resources: &'a Resources,
-    ) -> Result<Findings<'a>> {
-        let options = &self.options;
-        let assays: Vec<_> = self.pairs.iter().enumerate().map(|(at, pair)| Assay::new(at, pair, options)).collect();
-        if options.format == AmpliconFormat::Tsv {
-            writeln!(output, "{TABLE_HEADER}{}", if options.keep_descriptions { "\tdescription" } else { "" })?;
-        }
-        let has_summary = self.summary.is_some();
-        let mut summary =
-            has_summary.then(|| Summary::new(&self.pairs, options, budget.table_bytes(), &resources.tmp_dir));
-        let numbering = Numbering::new(budget.table_bytes(), &resources.tmp_dir);
-        let mut collector = Collector { output, numbering, summary: summary.as_mut() };
-        let workers = Pipeline { threads: budget.threads, backlog: BACKLOG_BYTES * budget.threads as u64 }.run_with(
-            budget.read_ahead.errands(),
-            jobs,
-            || Worker::new(Reaction { assays: &assays, options, budget }, has_summary),
-            |worker, job, emit| {
-                work(job, worker, emit)?;
-                worker.printer.flush(emit)
-            },
-            |printed| collector.take(&printed),
-        )?;
-        let tally = workers.iter().map(|worker| worker.printer.tally).fold(PcrTally::default(), PcrTally::plus);
-        Ok(Findings { tally, summary })
     }
 
     /// Says what the output does not show.
@@ -236,6 +149,7 @@ impl Job for Pcr {
     fn inputs(&self) -> Vec<&Path> {
         let library: Vec<_> = match &self.library {
             Library::Sequences(inputs) => inputs.iter().map(Input::path).collect(),
+            Library::Index(source) => vec![source.path()],
         };
         library.into_iter().map(|path| path.unwrap_or(Path::new("-"))).chain(self.primers_file.as_deref()).collect()
     }
@@ -245,32 +159,25 @@ impl Job for Pcr {
     }
 
     fn plan(&self, resources: &Resources) -> Result<Plan> {
-        match &self.library {
-            Library::Sequences(inputs) => {
-                let budget = Budget::new(self, 0, resources).reading(inputs);
-                Ok(budget.plan(streamed::measure(inputs, &budget)?))
-            }
-        }
+        Run { pcr: self, resources }.plan()
     }
 
     fn run(&self, resources: &Resources) -> Result<Outcome> {
         if self.inputs().iter().filter(|&&path| path == "-").count() > 1 {
-            return Err(Error::usage("standard input can be read only once; name a file for the primers"));
+            return Err(Error::usage("standard input can be read only once; name the primers' table or the library"));
         }
         let mut output = Output::create(self.output.as_deref())?;
         let mut summary_file = self.summary.as_deref().map(|path| Output::create(Some(path))).transpose()?;
-        let Searched { findings, records, plan } = match &self.library {
-            Library::Sequences(inputs) => self.search_sequences(inputs, &mut output, resources)?,
-        };
-        if let Some((summary, file)) = findings.summary.zip(summary_file.as_mut()) {
+        let Searched { tally, summary, records, plan } = Run { pcr: self, resources }.search(&mut output)?;
+        if let Some((summary, file)) = summary.zip(summary_file.as_mut()) {
             summary.write(records, &self.options, file)?;
         }
         Output::commit_all([output].into_iter().chain(summary_file))?;
-        self.remark(findings.tally, records, resources);
+        self.remark(tally, records, resources);
         Ok(Outcome {
             parameters: fields(self.options),
             input: fields(json!({ "records": records, "pairs": self.pairs.len() })),
-            output: fields(findings.tally),
+            output: fields(tally),
             plan,
             ..Outcome::default()
         })

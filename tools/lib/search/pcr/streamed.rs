@@ -4,6 +4,7 @@ use super::budget::{Budget, JOB_BYTES, LibrarySize};
 use super::printer::Emit;
 use super::worker::{WholeRecord, Worker};
 use crate::runtime::lock;
+use crate::runtime::memory::MIB;
 use crate::runtime::progress::Progress;
 use crate::seqio::{Chunk, ChunkOptions, Chunks, Input, Part, SequenceFormat, decompress, for_each_part};
 use crate::{Error, ErrorKind, Result};
@@ -135,15 +136,18 @@ pub fn measure(inputs: &[Input], budget: &Budget<'_>) -> Result<LibrarySize> {
     const START_BYTES: usize = 4096;
     /// Line ends add an eighth at most, to lines of 16 letters or more.
     const LETTERS_PER_LINE_END_BYTE: u64 = 8;
+    /// A budget that is far too small must still get its figure, so xz's usual window is always allowed.
+    const LEAST_DECODER_BYTES: u64 = 9 * MIB;
 
+    let decoder_bytes = budget.decoder_bytes().max(LEAST_DECODER_BYTES);
     let mut size = LibrarySize::default();
     for input in inputs {
-        let mut text = decompress(input, budget.decoder_bytes(), Progress::default())?;
+        let mut text = decompress(input, decoder_bytes, Progress::default())?;
         let format = SequenceFormat::detect(text.peek(START_BYTES)?);
         let has_qualities = !matches!(format, Ok(Some(SequenceFormat::Fasta | SequenceFormat::GenBank)));
         let mut letters = 0;
         let mut most_letters = 0;
-        for_each_part(text, budget.long_record_bytes() as usize, |part| match part {
+        for_each_part(text, decoder_bytes as usize, |part| match part {
             Part::Name(_) => {
                 size.records += 1;
                 letters = 0;
