@@ -4,6 +4,7 @@
 //! cutting of the fullest shelf, which is known once the input has been read, and before any other work is done.
 
 use super::router::FINISHED;
+use super::shelves::TRAY_BYTES;
 use crate::format::block::Totals;
 use crate::runtime::Resources;
 use crate::runtime::memory::{KIB, MIB};
@@ -24,6 +25,8 @@ const WORK_PARTS: u64 = 6;
 
 /// A page must hold the longest record.
 const LEAST_PAGE_BYTES: u64 = 4 * KIB;
+/// The least that a thread takes for each shelf that it fills.
+const LEAST_OPEN_BYTES: u64 = LEAST_PAGE_BYTES + TRAY_BYTES as u64;
 /// Larger pages would save few system calls, and would mostly stand half empty.
 const MOST_PAGE_BYTES: u64 = 16 * KIB;
 /// A thread's block of input, or its text and its compressor.
@@ -62,9 +65,10 @@ impl Budget {
         let part_bytes = resources.spare() / PARTS;
         let open_pages = ranges.max(FINISHED.end as u64);
         let open_bytes = OPEN_PARTS * part_bytes;
-        let fitting = (open_bytes / (open_pages * LEAST_PAGE_BYTES)).min(WORK_PARTS * part_bytes / LEAST_THREAD_BYTES);
+        let fitting = (open_bytes / (open_pages * LEAST_OPEN_BYTES)).min(WORK_PARTS * part_bytes / LEAST_THREAD_BYTES);
         let threads = resources.threads.min(fitting as usize).max(1);
-        let page_room = (open_bytes / (open_pages * threads as u64)).clamp(LEAST_PAGE_BYTES, MOST_PAGE_BYTES);
+        let shelf_room = open_bytes / (open_pages * threads as u64);
+        let page_room = shelf_room.saturating_sub(TRAY_BYTES as u64).clamp(LEAST_PAGE_BYTES, MOST_PAGE_BYTES);
         Self { threads, page_bytes: 1 << page_room.ilog2(), open_pages, part_bytes }
     }
 
@@ -98,7 +102,7 @@ impl Budget {
         // Patches take a little more than the fragments that they are made from, and links more again.
         let record_bytes = needs.records.payload_bytes * 3 / 2;
         let list_bytes = record_bytes / LEAST_PAGE_BYTES * LIST_BYTES_PER_PAGE;
-        let least_part_bytes = (self.open_pages * LEAST_PAGE_BYTES)
+        let least_part_bytes = (self.open_pages * LEAST_OPEN_BYTES)
             .div_ceil(OPEN_PARTS)
             .max((needs.most_work_bytes + LEAST_THREAD_BYTES).div_ceil(WORK_PARTS))
             .max((needs.set_bytes + list_bytes).div_ceil(TABLE_PARTS));
@@ -107,7 +111,8 @@ impl Budget {
         // A new page is resident only as far as it has been filled, but one that is used again may be so in full.
         let touched_bytes = threads * self.open_pages.min(needs.records.records) * LEAST_PAGE_BYTES + record_bytes;
         let open_bytes = touched_bytes.min(threads * self.open_pages * self.page_bytes);
-        let page_bytes = open_bytes + record_bytes.min(self.shelved_bytes());
+        let tray_bytes = threads * self.open_pages * TRAY_BYTES as u64;
+        let page_bytes = tray_bytes + open_bytes + record_bytes.min(self.shelved_bytes());
         let parked_bytes = (needs.records.kmers / 4).min(self.parked_bytes());
         let work_bytes = (threads * (needs.usual_work_bytes + LEAST_THREAD_BYTES / 2)).min(self.work_bytes());
         let peak_bytes = page_bytes + parked_bytes + work_bytes + needs.set_bytes;

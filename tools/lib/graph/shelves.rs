@@ -18,6 +18,11 @@ use std::sync::{Mutex, OnceLock};
 
 /// A record may be written with this many bytes too many and then cut back, as a copy of a fixed length is faster.
 pub const SLACK_BYTES: usize = 64;
+/// Small records gather in a tray of this size before they go to their page. The trays of a thousand shelves lie close
+/// enough together for the TLB, which their pages do not.
+pub const TRAY_BYTES: usize = 512;
+/// The trays that are made when the first of them is needed.
+const TRAYS_MADE_TOGETHER: usize = 64;
 /// A cache line past the record in hand, which the next record of its shelf will reach.
 const PREFETCH_AHEAD_BYTES: usize = 64;
 
@@ -176,13 +181,15 @@ impl<'a> Shelves<'a> {
 
     /// What a thread adds records with.
     pub fn filer(&self) -> Filer<'_> {
-        Filer { shelves: self, open: self.all().map(|_| OpenPage::default()).collect() }
+        let trays = self.all().map(|_| Tray::default()).collect();
+        Filer { shelves: self, trays, pages: vec![Vec::new(); self.shelves.len()] }
     }
 }
 
 #[derive(Default)]
-struct OpenPage {
+struct Tray {
     bytes: Vec<u8>,
+    /// The records of the tray and of its page that the shelf has not counted.
     records: u32,
     kmers: u32,
 }
@@ -190,42 +197,77 @@ struct OpenPage {
 /// One thread's records on their way to the shelves.
 pub struct Filer<'a> {
     shelves: &'a Shelves<'a>,
-    open: Vec<OpenPage>,
+    trays: Vec<Tray>,
+    pages: Vec<Vec<u8>>,
 }
 
 impl Filer<'_> {
-    /// The page to which the caller appends one record, of up to `bytes` and with this many k-mers.
+    /// The bytes to which the caller appends one record, of up to `bytes` and with this many k-mers.
     #[inline(always)]
     pub fn page(&mut self, shelf: usize, bytes: usize, kmers: u32) -> Result<&mut Vec<u8>> {
-        let page = &self.open[shelf].bytes;
-        if page.capacity() - page.len() < bytes + SLACK_BYTES {
-            self.turn_page(shelf)?;
+        let room_bytes = bytes + SLACK_BYTES;
+        let tray = &self.trays[shelf].bytes;
+        let is_large = room_bytes > TRAY_BYTES;
+        if is_large {
+            self.make_room(shelf, room_bytes)?;
+        } else if tray.capacity() - tray.len() < room_bytes {
+            self.empty_tray(shelf)?;
         }
-        let page = &mut self.open[shelf];
-        page.records += 1;
-        page.kmers += kmers;
-        // Stores leave the core in order, so one that must fetch its line from memory holds up all the others.
-        prefetch(&page.bytes, page.bytes.len() + bytes + PREFETCH_AHEAD_BYTES);
-        Ok(&mut page.bytes)
+        let tray = &mut self.trays[shelf];
+        tray.records += 1;
+        tray.kmers += kmers;
+        if is_large {
+            return Ok(&mut self.pages[shelf]);
+        }
+        // Stores leave the core in order, so one that must fetch its line holds up all the others.
+        prefetch(&tray.bytes, tray.bytes.len() + PREFETCH_AHEAD_BYTES);
+        Ok(&mut tray.bytes)
     }
 
-    #[cold]
-    fn turn_page(&mut self, shelf: usize) -> Result<()> {
-        self.flush(shelf..shelf + 1)?;
-        self.open[shelf].bytes = self.shelves.pages.empty_page();
+    #[inline(never)]
+    fn empty_tray(&mut self, shelf: usize) -> Result<()> {
+        if self.trays[shelf].bytes.capacity() == 0 {
+            // All at once, so that they lie side by side.
+            let first = shelf / TRAYS_MADE_TOGETHER * TRAYS_MADE_TOGETHER;
+            let neighbours = self.trays[first..].iter_mut().take(TRAYS_MADE_TOGETHER);
+            neighbours.for_each(|tray| tray.bytes.reserve_exact(TRAY_BYTES));
+            return Ok(());
+        }
+        self.make_room(shelf, self.trays[shelf].bytes.len())?;
+        self.pages[shelf].append(&mut self.trays[shelf].bytes);
         Ok(())
+    }
+
+    /// Turns a shelf's page if it has no room for `bytes` more.
+    fn make_room(&mut self, shelf: usize, bytes: usize) -> Result<()> {
+        let page = &self.pages[shelf];
+        if page.capacity() - page.len() < bytes {
+            self.hand_over(shelf)?;
+            self.pages[shelf] = self.shelves.pages.empty_page();
+        }
+        Ok(())
+    }
+
+    fn hand_over(&mut self, number: usize) -> Result<()> {
+        let page = std::mem::take(&mut self.pages[number]);
+        if page.is_empty() {
+            return Ok(());
+        }
+        let tray = &mut self.trays[number];
+        let records = std::mem::take(&mut tray.records).into();
+        let kmers = std::mem::take(&mut tray.kmers).into();
+        let mut shelf = lock(&self.shelves.shelves[number]);
+        shelf.totals.add(Totals { blocks: 1, records, kmers, payload_bytes: page.len() as u64 });
+        self.shelves.pages.shelve(page, &mut shelf)
     }
 
     /// Hands over the pages of some shelves, full or not.
     pub fn flush(&mut self, shelves: Range<usize>) -> Result<()> {
-        for number in shelves {
-            let OpenPage { bytes, records, kmers } = std::mem::take(&mut self.open[number]);
-            if records > 0 {
-                let mut shelf = lock(&self.shelves.shelves[number]);
-                let payload_bytes = bytes.len() as u64;
-                shelf.totals.add(Totals { blocks: 1, records: records.into(), kmers: kmers.into(), payload_bytes });
-                self.shelves.pages.shelve(bytes, &mut shelf)?;
+        for shelf in shelves {
+            if !self.trays[shelf].bytes.is_empty() {
+                self.empty_tray(shelf)?;
             }
+            self.hand_over(shelf)?;
         }
         Ok(())
     }
