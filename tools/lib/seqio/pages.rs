@@ -14,6 +14,7 @@ use super::detect::Sequences;
 use super::foresight::Foresight;
 use super::lookahead::{Lookahead, Lot};
 use super::page::{Cutter, Mask, PAGE_BYTES, Page};
+use super::read_ahead::Readers;
 use super::schedule::{Done, OpenInput, Scanned, Schedule, Task};
 use super::{Input, ReadAhead, SequenceFormat, Text, Totals, quality};
 use crate::error::Context;
@@ -180,7 +181,7 @@ impl Pages {
     fn open(&self, input: usize) -> Result<OpenInput> {
         let input = &self.inputs[input];
         let PageOptions { overlap, page_bytes, window_limit, ref progress, ref read_ahead, .. } = self.options;
-        let allowance = Allowance { window_limit, read_ahead: read_ahead.clone() };
+        let allowance = Allowance { window_limit, read_ahead: read_ahead.clone(), readers: Readers::OnePerInput };
         let text = Text::open(input, &allowance, progress.clone(), &self.abandoned)?;
         let most_bases = usize::try_from(window_limit / MASKED_BYTES_PER_BASE).unwrap_or(usize::MAX);
         let mask = quality::least_character(input).map(|least| Mask { least, most_bases, is_fastq: false });

@@ -117,9 +117,9 @@ impl ReadAhead {
     }
 
     /// Counts a compressed input as open, for as long as the result lives.
-    pub(super) fn share(&self) -> InputShare {
+    pub(super) fn share(&self, readers: Readers) -> InputShare {
         self.0.open_inputs.fetch_add(1, Relaxed);
-        InputShare(self.clone())
+        InputShare { run: self.clone(), readers }
     }
 }
 
@@ -135,27 +135,46 @@ impl Drop for Reservation {
     }
 }
 
+/// How many threads can read a run's open inputs at once.
+#[derive(Clone, Copy)]
+pub(super) enum Readers {
+    /// One reads them in turn, as it does two files of mates.
+    One,
+    OnePerInput,
+}
+
 /// One open input's part of the threads.
-pub(super) struct InputShare(ReadAhead);
+pub(super) struct InputShare {
+    run: ReadAhead,
+    readers: Readers,
+}
 
 impl InputShare {
     pub fn run(&self) -> &ReadAhead {
-        &self.0
+        &self.run
     }
 
-    /// The threads per compressed input that is open now.
-    pub fn threads(&self) -> usize {
-        self.0.threads().div_ceil(self.0.0.open_inputs.load(Relaxed))
+    /// The threads that the input's reader must keep busy.
+    pub fn threads_per_reader(&self) -> usize {
+        match self.readers {
+            Readers::One => self.run.threads(),
+            Readers::OnePerInput => self.run.threads() / self.open_inputs(),
+        }
     }
 
     /// How many errands the input may have under way.
     pub fn most_errands(&self) -> usize {
-        if self.0.threads() > 1 { ERRANDS_PER_THREAD * self.threads() } else { 0 }
+        let threads = self.run.threads();
+        if threads > 1 { ERRANDS_PER_THREAD * threads.div_ceil(self.open_inputs()) } else { 0 }
+    }
+
+    fn open_inputs(&self) -> usize {
+        self.run.0.open_inputs.load(Relaxed)
     }
 }
 
 impl Drop for InputShare {
     fn drop(&mut self) {
-        self.0.0.open_inputs.fetch_sub(1, Relaxed);
+        self.run.0.open_inputs.fetch_sub(1, Relaxed);
     }
 }

@@ -3,6 +3,7 @@
 use super::compressed::{Allowance, Compression, Decompressor, MAGIC_BYTES, StoredBytes};
 use super::lookahead::Lookahead;
 use super::plain_file::PlainFile;
+use super::read_ahead::Readers;
 use super::{Input, ReadAhead, unicode};
 use crate::error::Context;
 use crate::runtime::progress::Progress;
@@ -31,7 +32,7 @@ pub fn decompress(input: &Input, window_limit: u64, progress: Progress) -> Resul
 
 /// As [`decompress`], with the help of other threads.
 pub fn decompress_ahead(input: &Input, window_limit: u64, progress: Progress, read_ahead: &ReadAhead) -> Result<Text> {
-    let allowance = Allowance { window_limit, read_ahead: read_ahead.clone() };
+    let allowance = Allowance { window_limit, read_ahead: read_ahead.clone(), readers: Readers::One };
     Text::open(input, &allowance, progress, &AtomicBool::new(false))
 }
 
@@ -52,7 +53,12 @@ impl Text {
 
     /// As [`decompress`], for bytes that are already open.
     pub fn from_reader(name: String, source: impl Read + Send + 'static, window_limit: u64) -> Result<Self> {
-        Self::peel(name, Lookahead::new(source), 0, &Allowance { window_limit, read_ahead: ReadAhead::default() })
+        Self::peel(
+            name,
+            Lookahead::new(source),
+            0,
+            &Allowance { window_limit, read_ahead: ReadAhead::default(), readers: Readers::One },
+        )
     }
 
     fn from_file(name: String, file: File, allowance: &Allowance, progress: Progress) -> Result<Self> {

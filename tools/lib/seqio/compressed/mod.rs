@@ -22,7 +22,7 @@ pub(super) use stored::StoredBytes;
 use super::ReadAhead;
 use super::buffer::Portion;
 use super::lookahead::{Layer, Lot};
-use super::read_ahead::{InputShare, Reservation};
+use super::read_ahead::{InputShare, Readers, Reservation};
 use crate::runtime::call::check_cancelled;
 use crate::runtime::notice;
 use crate::runtime::progress::Progress;
@@ -46,6 +46,7 @@ pub(super) struct Allowance {
     /// The bytes for one decoder of zstd or xz.
     pub window_limit: u64,
     pub read_ahead: ReadAhead,
+    pub readers: Readers,
 }
 
 /// What comes after the text that has been decompressed.
@@ -125,7 +126,7 @@ impl Decompressor {
             text: DecodedText::new(allowance.read_ahead.pool()),
             partly_read: None,
             ending: None,
-            share: allowance.read_ahead.share(),
+            share: allowance.read_ahead.share(allowance.readers),
             member_runs: MemberRuns::default(),
             stretches: Stretches::default(),
             reservation: None,

@@ -23,7 +23,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 
-/// The threads per input from which on this pays. It takes about 2.5 times the CPU time, and with up to 5 threads one
+/// The threads per reader from which on this pays. It takes about 2.5 times the CPU time, and with up to 5 threads one
 /// that inflates alone keeps the others about as busy. docs/benchmarks.md has the figures.
 const LEAST_THREADS: usize = 6;
 
@@ -81,7 +81,7 @@ impl Stretches {
         let share_bytes = (errand_bytes as f64 * reader.shrinkage.min(1.0)).ceil() as u64;
         // Before a member has a whole history, a made-up one would hide a copy from before its start.
         let is_long = reader.member_text_bytes >= errand_bytes.max(HISTORY_BYTES) as u64;
-        if is_long && share.threads() >= LEAST_THREADS && reader.input.position >= self.paused_until {
+        if is_long && share.threads_per_reader() >= LEAST_THREADS && reader.input.position >= self.paused_until {
             self.post(&reader, share_bytes.max(1), share);
         }
         let stretch = share.run().errands().redeem(self.tickets.pop_front()?).flatten();
