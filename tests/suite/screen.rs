@@ -126,10 +126,10 @@ fn duplicates_with_errors_of_their_own_are_allowed_for() {
     let mut rng = Rng::with_seed(8);
     let reference = random(&mut rng, 1_500_000);
     let dir = with_references(std::slice::from_ref(&reference), "");
-    for (rate, error_rate) in [(0.0, 0.003), (0.03, 0.01)] {
+    for (rate, error_rate, duplicated_share) in [(0.0, 0.003, 0.25), (0.03, 0.01, 0.25), (0.0, 0.003, 1.0)] {
         let organism = mutated(&mut rng, &reference, rate);
         let mut fragments = sequenced(&mut rng, &organism, 0.7, 0.0);
-        fragments.extend_from_within(..fragments.len() / 4);
+        fragments.extend_from_within(..(duplicated_share * fragments.len() as f64) as usize);
         let reads: Vec<_> = fragments.iter().map(|fragment| mutated(&mut rng, fragment, error_rate)).collect();
         let rows = screen(&dir, &reads);
         assert_honest_identity(&rows[0], &reference, &organism);
@@ -142,7 +142,7 @@ fn a_distant_relative_is_named_as_left_out_and_listed_on_request() {
     let mut rng = Rng::with_seed(9);
     let genomes = [(); 3].map(|()| random(&mut rng, 100_000));
     let dir = with_references(&genomes, "");
-    let organisms = [genomes[0].clone(), mutated(&mut rng, &genomes[2], 0.13)];
+    let organisms = [genomes[0].repeat(2), mutated(&mut rng, &genomes[2], 0.13)];
     assert_eq!(
         names(&screen(&dir, &organisms.map(|genome| sequenced(&mut rng, &genome, 5.0, 0.002)).concat())),
         ["s0"]
@@ -159,10 +159,10 @@ fn references_of_format_version_1_give_the_table_of_their_rebuilt_index() {
     let dir = Dir::new();
     let table = dir.run(&format!(
         "ln -s {FOLDER}/v1/merged.obi old.obi; obi-merge old.obi --flatten -o new.obi
-         obi-dump old.obi | awk '!/^#/ && $1 ~ /^[ACGT]+$/ {{ print \">k\"; print $1 }}' > kmers.fa
+         obi-dump old.obi | awk 'NR > 1 {{ for (i = 0; i < 5; i++) {{ print \">k\"; print $1 }} }}' > kmers.fa
          obi-screen -i old.obi kmers.fa > old.tsv; obi-screen -i new.obi kmers.fa | tee new.tsv"
     ));
-    assert!(!named_rows(&table).is_empty());
+    assert_eq!(names(&named_rows(&table)), ["a", "b"]);
     dir.assert_same("old.tsv", "new.tsv");
 }
 

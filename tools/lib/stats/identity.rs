@@ -25,7 +25,7 @@ const NEGLIGIBLE_CORRECTION: f64 = 0.0007;
 /// Reads are taken to be no longer than this. Their ends then make at least one step up per so many k-mers.
 const READ_BASES: f64 = 151.0;
 /// Errors are taken to make at most this share of the steps of 1.
-const MOST_ERROR_SHARE: f64 = 0.95;
+const MOST_ERROR_SHARE: f64 = 0.99;
 /// The search for that share takes this much of the remaining steps at a time, and then halves the last stride so often.
 const STRIDE: f64 = 0.1;
 const BISECTIONS: usize = 5;
@@ -131,6 +131,29 @@ pub struct Likeness {
     raw_identity: f64,
 }
 
+/// A likeness, and the share of the steps of 1 that it puts down to errors.
+#[derive(Clone, Copy)]
+struct Trial {
+    error_share: f64,
+    likeness: Likeness,
+}
+
+impl Trial {
+    /// The last trial before the first that fails, as the share grows. Later ones may pass again, so strides are short.
+    fn raised_while(mut self, likeness_at: &dyn Fn(f64) -> Option<Likeness>, passes: &dyn Fn(&Self) -> bool) -> Self {
+        for halvings in 0..=BISECTIONS {
+            let next = |last: &Self| {
+                let error_share = last.error_share + (1.0 - last.error_share) * STRIDE / f64::from(1u32 << halvings);
+                Some(Self { error_share, likeness: likeness_at(error_share)? })
+            };
+            while let Some(trial) = next(&self).filter(|trial| trial.error_share < MOST_ERROR_SHARE && passes(trial)) {
+                self = trial;
+            }
+        }
+        self
+    }
+}
+
 impl Likeness {
     fn of_fit(counted: &CountedKmers, fit: DepthFit, duplicates: Duplicates, k: u32) -> Self {
         let containment = fit.containment(counted.seen.distinct(), counted.kmers);
@@ -168,26 +191,23 @@ impl Likeness {
             return Some(plain);
         }
         let divergence = |likeness: &Self| steps.divergence(likeness.fit.seen_chance.best, k);
+        let is_too_low = |trial: &Trial| divergence(&trial.likeness).share < 1.0 - trial.likeness.raw_identity;
         // The families are few, so their noise decides how many read ends there seem to be.
         let noise = 1.0 + STANDARD_ERRORS * (2.0 / steps.families()).sqrt();
-        let least_ends_per_fragment = steps.neighbours(LOW_COUNTS) / (READ_BASES + 1.0 - f64::from(k)) / noise;
-        let try_share = |error_share: f64| {
-            with_errors(error_share).filter(|trial| {
-                let fragments = trial.fit.depth.best * (1.0 - trial.duplicates.share());
-                let has_ends = steps.read_ends(error_share).iter().sum::<f64>() > least_ends_per_fragment * fragments;
-                error_share < MOST_ERROR_SHARE && has_ends && divergence(trial).share < 1.0 - trial.raw_identity
-            })
+        let has_ends = |trial: &Trial, slack: f64| {
+            let fragments = trial.likeness.fit.depth.best * (1.0 - trial.likeness.duplicates.share());
+            let least_ends = steps.neighbours(LOW_COUNTS) * fragments / (READ_BASES + 1.0 - f64::from(k));
+            steps.read_ends(trial.error_share).iter().sum::<f64>() * slack > least_ends
         };
-        // Far beyond the first share that fails, others may pass again, so the search starts with short strides.
-        let mut best = plain;
-        let mut error_share = 0.0f64;
-        for halvings in 0..=BISECTIONS {
-            let stride = STRIDE / f64::from(1u32 << halvings);
-            while let Some(trial) = try_share(error_share + stride * (1.0 - error_share)) {
-                error_share += stride * (1.0 - error_share);
-                best = trial;
-            }
-        }
+        let start = Trial { error_share: 0.0, likeness: plain };
+        let agreed = start.raised_while(&with_errors, &is_too_low);
+        // Few duplicates at a high depth and many at a low one both leave enough ends, and what lies between does not.
+        // So the ends only rule on a figure that the steps to 0 have proposed. If even the start lacks them, the reads
+        // are longer.
+        let best = match has_ends(&agreed, noise * noise) || !has_ends(&start, noise) {
+            true => agreed.likeness,
+            false => start.raised_while(&with_errors, &|trial| is_too_low(trial) && has_ends(trial, noise)).likeness,
+        };
         let best = best.checked_by(&divergence(&best), plain.identity.best);
         Some(Self { is_blurred_by_duplicates: best.identity_error() > 2.0 * uncorrected.identity_error(), ..best })
     }
