@@ -18,6 +18,8 @@ const ERRANDS_PER_THREAD: usize = 2;
 const GZIP_BYTES_PER_THREAD: u64 = 8 * MIB;
 /// The same for the other formats, whose members are larger: a block of `xz -T` holds 24 MiB.
 const OTHER_BYTES_PER_THREAD: u64 = 128 * MIB;
+/// A pipe cannot be looked into, and its stored bytes are held too. Few pipes bring the other formats.
+const PIPE_BYTES_PER_THREAD: u64 = 32 * MIB;
 /// Sequences seldom shrink by more than 8 times, and an errand reserves 4 times the text that it expects.
 const BYTES_PER_STORED_BYTE: u64 = 32;
 /// Less than this holds at most one errand, which gains nothing.
@@ -74,8 +76,8 @@ impl ReadAhead {
             let bytes_per_thread = match input.first_bytes().map(|start| Compression::detect(&start)) {
                 Some(None) => 0,
                 Some(Some(Compression::Gzip | Compression::Bgzf)) => GZIP_BYTES_PER_THREAD,
-                // A pipe cannot be looked into.
-                Some(Some(_)) | None => OTHER_BYTES_PER_THREAD,
+                Some(Some(_)) => OTHER_BYTES_PER_THREAD,
+                None => PIPE_BYTES_PER_THREAD,
             };
             let most_bytes = input.size().map_or(u64::MAX, |size| size.saturating_mul(BYTES_PER_STORED_BYTE));
             most_bytes.min(bytes_per_thread * threads as u64)

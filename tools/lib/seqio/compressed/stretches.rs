@@ -23,8 +23,8 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 
-/// The threads per reader from which on this pays. It takes about 2.5 times the CPU time, and with up to 5 threads one
-/// that inflates alone keeps the others about as busy. docs/benchmarks.md has the figures.
+/// The threads per reader from which on this pays. It takes 3 times the CPU time of inflating, and the rest of scatter
+/// takes about 2 times that, so with 5 threads it is only as fast as one thread that inflates alone.
 const LEAST_THREADS: usize = 6;
 
 /// More than the stored bytes, and usually than the text, of one block from common encoders.
