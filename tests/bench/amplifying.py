@@ -18,8 +18,9 @@ LIBRARY_RECORDS = 20_000
 CHANGED_SHARE = 0.03
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
-# A record and a strand, and the start, the end and the sequence of a product there.
-Products = dict[tuple[str, str], tuple[int, int, str]]
+# A record and a strand, and the start and the sequence of a product there. seqkit counts the positions of the minus
+# strand from the record's other end, so only those of the plus strand are compared.
+Products = dict[tuple[str, str], tuple[str | None, str]]
 
 
 def write_library(bench: Bench, path: Path) -> None:
@@ -40,12 +41,12 @@ def our_longest(bench: Bench, command: str) -> Products:
     """seqkit gives only the longest product of each strand of a record, with its primers."""
     rows = [line.split("\t") for line in bench.sh(f"{command} --all-pairs --keep-primers --format tsv").splitlines()]
     by_length = sorted(rows[1:], key=lambda row: int(row[6]))
-    return {(row[2], row[5]): (int(row[3]), int(row[4]), row[11]) for row in by_length}
+    return {(row[2], row[5]): (row[3] if row[5] == "+" else None, row[11]) for row in by_length}
 
 
 def seqkit_products(bench: Bench, bed: str) -> Products:
     rows = (line.split("\t") for line in (bench.folder / bed).read_text().splitlines())
-    return {(row[0], row[5]): (int(row[1]), int(row[2]), row[6]) for row in rows}
+    return {(row[0], row[5]): (row[1] if row[5] == "+" else None, row[6]) for row in rows}
 
 
 def pcr(bench: Bench) -> None:
