@@ -9,7 +9,7 @@ use crate::engine::bins::{BIN_BITS, BinSink, Buffers};
 use crate::format::Params;
 use crate::kmer::route::Route;
 use crate::kmer::simd::tuned;
-use crate::kmer::splitter::{Placed, Splitter};
+use crate::kmer::splitter::Splitter;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
 use crate::runtime::memory::{KIB, MIB};
@@ -35,7 +35,9 @@ const OTHER_DESCRIPTORS: usize = 10;
 const MOST_PIPES_IN_STEP: usize = 8;
 
 /// A super-k-mer is written this many after its place in the buffers is prefetched, to hide the memory's latency.
-const LAG: usize = 16;
+const LAG: usize = 8;
+/// The super-k-mers that go through each step of a scatter together.
+const STAGED: usize = 128;
 
 /// Sequence files, as the feed of a scatter.
 pub struct Reads {
@@ -176,13 +178,6 @@ fn work<W: Word>(pages: &Pages, params: &Params, mut buffers: Buffers, sink: &Bi
     Ok(fed)
 }
 
-/// A super-k-mer and the bin that it goes to.
-#[derive(Clone, Copy)]
-struct Binned<W: Word> {
-    superkmer: SuperKmer<W>,
-    bin: usize,
-}
-
 #[inline(always)]
 fn scatter_page<W: Word>(
     splitter: &Splitter,
@@ -192,7 +187,7 @@ fn scatter_page<W: Word>(
     fed: &mut Fed,
     sink: &BinSink<'_>,
 ) -> Result<()> {
-    let superkmers = splitter.superkmers::<W>(scheme);
+    let mut superkmers = splitter.superkmers::<W>(scheme);
     // In a tandem repeat the minimizer moves with every period, so the page makes many short records, nearly all the
     // same. They are counted here, and each is written once.
     if scheme.is_repetitive(superkmers.len(), bases) {
@@ -204,24 +199,28 @@ fn scatter_page<W: Word>(
     }
     let mut kmers = 0;
     let mut dataset = 0u64;
-    // A ring of the last super-k-mers, whose buffers are being prefetched.
-    let mut waiting = [Binned { superkmer: SuperKmer::default(), bin: 0 }; LAG];
-    let mut seen = 0;
-    for Placed { superkmer, route, .. } in superkmers {
-        kmers += u64::from(superkmer.span.kmers);
-        dataset = dataset.wrapping_add(route.0.wrapping_mul(superkmer.span.kmers.into()));
-        let slot = &mut waiting[seen % LAG];
-        let bin = route.bits(0, BIN_BITS) as usize;
-        buffers.prefetch(bin);
-        if seen >= LAG {
-            buffers.push(slot.bin, &slot.superkmer, 1, scheme, sink)?;
+    // From a position to its bin is one long chain of steps. In three short loops, the CPU overlaps many such chains.
+    let mut staged = [SuperKmer::<W>::default(); STAGED];
+    let mut bins = [0; STAGED + LAG];
+    while superkmers.len() > 0 {
+        let staged = &mut staged[..superkmers.len().min(STAGED)];
+        for superkmer in &mut *staged {
+            let Some(placed) = superkmers.next() else { break };
+            *superkmer = placed.superkmer;
         }
-        *slot = Binned { superkmer, bin };
-        seen += 1;
-    }
-    for index in seen.saturating_sub(LAG)..seen {
-        let Binned { superkmer, bin } = &waiting[index % LAG];
-        buffers.push(*bin, superkmer, 1, scheme, sink)?;
+        for (superkmer, bin) in staged.iter().zip(&mut bins) {
+            let route = superkmer.route(scheme);
+            kmers += u64::from(superkmer.span.kmers);
+            dataset = dataset.wrapping_add(route.0.wrapping_mul(superkmer.span.kmers.into()));
+            *bin = route.bits(0, BIN_BITS) as usize;
+        }
+        for &bin in &bins[..LAG] {
+            buffers.prefetch(bin);
+        }
+        for (index, superkmer) in staged.iter().enumerate() {
+            buffers.prefetch(bins[index + LAG]);
+            buffers.push(bins[index], superkmer, 1, scheme, sink)?;
+        }
     }
     fed.kmers += kmers;
     fed.dataset = fed.dataset.wrapping_add(dataset);
