@@ -258,7 +258,7 @@ impl Loads<'_> {
         let Some(filed) = &mut self.filed else { return Ok(false) };
         let Some(extent) = filed.next_extent()? else { return Ok(false) };
         // These spools have no memory, so the bytes always come through the buffer.
-        filed.spool()?.get(extent, &mut self.buffer)?;
+        filed.spool().get(extent, &mut self.buffer)?;
         self.filed_bytes -= extent.len;
         Ok(true)
     }

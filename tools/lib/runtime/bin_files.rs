@@ -1,7 +1,8 @@
 //! Strings of bytes on disk, filed by bin, whose room is given back a bin at a time.
 //!
-//! All bins share one temporary file, and a bin that is done with becomes holes in it. Where the file system cannot
-//! make holes, as on older NFS and on macOS, each range of bins has a file, which is emptied when all of it is done with.
+//! Each range of bins has a temporary file, as a file takes only one write at a time. A bin that is done with becomes
+//! holes in its file. Where the file system cannot make holes, as on older NFS and on macOS, the room comes back when
+//! the whole range is done with.
 //!
 //! Only the places of a bin's latest strings are in memory. The earlier ones are in the file, in a chain of lists, so
 //! the memory does not grow with the input.
@@ -15,8 +16,8 @@ use std::sync::{Mutex, OnceLock};
 
 /// The places in one list. So many reads from the disk can be under way at once.
 const LIST_EXTENTS: usize = 32;
-/// The files where there are no holes. With more, little more room would come back early.
-const MOST_FILES: usize = 8;
+/// The bins that share a file. So a whole input has eight files, and the parts of one bin have one or two.
+const BINS_PER_FILE: usize = 128;
 
 /// Where the strings of one bin are.
 #[derive(Clone, Default)]
@@ -42,7 +43,7 @@ pub struct BinFiles {
     tmp_dir: PathBuf,
     bins: Vec<Mutex<BinPlaces>>,
     /// Made for the first string.
-    files: OnceLock<Result<Vec<RangeFile>>>,
+    files: OnceLock<Vec<RangeFile>>,
     /// Only a test turns this off.
     makes_holes: bool,
 }
@@ -59,28 +60,26 @@ impl BinFiles {
         &self.tmp_dir
     }
 
-    fn make_files(&self) -> Result<Vec<RangeFile>> {
+    /// With few descriptors to spare, the ranges are fewer and wider.
+    fn make_files(&self) -> Vec<RangeFile> {
         let file = |_permit| RangeFile { spool: Spool::new(0, &self.tmp_dir), live_strings: 0.into(), _permit };
-        let mut files = vec![file(None)];
-        if !(self.makes_holes && files[0].spool.can_release()?) {
-            files.extend(std::iter::from_fn(Permit::take).take(MOST_FILES - 1).map(Some).map(file));
-        }
-        Ok(files)
+        let permits = std::iter::from_fn(Permit::take).map(Some);
+        std::iter::once(None).chain(permits).take(self.bins.len().div_ceil(BINS_PER_FILE)).map(file).collect()
     }
 
-    fn file(&self, bin: usize) -> Result<&RangeFile> {
-        let files = self.files.get_or_init(|| self.make_files()).as_ref().map_err(Clone::clone)?;
-        Ok(&files[bin * files.len() / self.bins.len()])
+    fn file(&self, bin: usize) -> &RangeFile {
+        let files = self.files.get_or_init(|| self.make_files());
+        &files[bin * files.len() / self.bins.len()]
     }
 
     /// The spool that has a bin's strings.
-    pub fn spool(&self, bin: usize) -> Result<&Spool> {
-        self.file(bin).map(|file| &file.spool)
+    pub fn spool(&self, bin: usize) -> &Spool {
+        &self.file(bin).spool
     }
 
     /// Adds a string to a bin, in one write.
     pub fn put(&self, bin: usize, bytes: &[u8]) -> Result<()> {
-        let file = self.file(bin)?;
+        let file = self.file(bin);
         *lock(&file.live_strings) += 1;
         let extent = file.spool.put_releasable(bytes)?;
         let places = &mut *lock(&self.bins[bin]);
@@ -102,17 +101,13 @@ impl BinFiles {
 
     /// The bytes that the files take.
     pub fn disk_bytes(&self) -> u64 {
-        self.files.get().into_iter().flatten().flatten().map(|file| file.spool.disk_bytes()).sum()
+        self.files.get().into_iter().flatten().map(|file| file.spool.disk_bytes()).sum()
     }
 
     /// Starts to read a bin's latest strings from the disk, and does not wait for them.
     pub fn read_ahead(&self, bin: usize) {
         let latest = lock(&self.bins[bin]).latest.clone();
-        if !latest.is_empty()
-            && let Ok(spool) = self.spool(bin)
-        {
-            latest.into_iter().for_each(|extent| spool.prefetch(extent));
-        }
+        latest.into_iter().for_each(|extent| self.spool(bin).prefetch(extent));
     }
 
     /// The places of a bin's strings in its [spool](Self::spool), the last first. They are read ahead.
@@ -127,7 +122,7 @@ impl BinFiles {
         if places.strings == 0 {
             return Ok(());
         }
-        let file = self.file(bin)?;
+        let file = self.file(bin);
         let strings = places.strings;
         if self.makes_holes {
             let mut extents = Extents { files: self, bin, places, reads_ahead: false };
@@ -155,14 +150,14 @@ pub struct Extents<'a> {
 
 impl<'a> Extents<'a> {
     /// The spool that the places are in.
-    pub fn spool(&self) -> Result<&'a Spool> {
+    pub fn spool(&self) -> &'a Spool {
         self.files.spool(self.bin)
     }
 
     /// The next place, or `None` after the last.
     pub fn next_extent(&mut self) -> Result<Option<Extent>> {
         if self.places.latest.is_empty() && self.places.earlier.len > 0 {
-            let spool = self.spool()?;
+            let spool = self.spool();
             let mut buffer = Vec::new();
             let list = spool.get(self.places.earlier, &mut buffer)?;
             self.places.latest.extend(list.chunks(size_of::<Extent>()).map(bytemuck::pod_read_unaligned::<Extent>));
@@ -178,23 +173,25 @@ impl<'a> Extents<'a> {
 #[test]
 fn a_released_bin_gives_its_room_back_and_leaves_the_others_whole() {
     const BINS: usize = 16;
+    // Only every so many bins are used, which is two per file.
+    const STRIDE: usize = BINS_PER_FILE / 2;
     const STRINGS: usize = 2 * LIST_EXTENTS + 1;
     let string = |bin: usize, number: usize| vec![(bin * STRINGS + number) as u8; [40_001, 1, 33_000][number % 3]];
     for makes_holes in [true, false] {
-        let files = BinFiles { makes_holes, ..BinFiles::new(BINS, &std::env::temp_dir()) };
+        let files = BinFiles { makes_holes, ..BinFiles::new(BINS * STRIDE, &std::env::temp_dir()) };
         for number in 0..STRINGS {
-            (0..BINS).for_each(|bin| files.put(bin, &string(bin, number)).unwrap());
+            (0..BINS).for_each(|bin| files.put(bin * STRIDE, &string(bin, number)).unwrap());
         }
         let full_bytes = files.disk_bytes();
-        assert!(full_bytes >= (0..BINS).map(|bin| files.bytes(bin)).sum());
+        assert!(full_bytes >= (0..BINS).map(|bin| files.bytes(bin * STRIDE)).sum::<u64>());
         for bin in 0..BINS {
-            let mut extents = files.extents(bin);
+            let mut extents = files.extents(bin * STRIDE);
             for number in (0..STRINGS).rev() {
                 let extent = extents.next_extent().unwrap().unwrap();
-                assert!(extents.spool().unwrap().get(extent, &mut Vec::new()).unwrap() == string(bin, number));
+                assert!(extents.spool().get(extent, &mut Vec::new()).unwrap() == string(bin, number));
             }
             assert!(extents.next_extent().unwrap().is_none());
-            files.release(bin).unwrap();
+            files.release(bin * STRIDE).unwrap();
             if bin + 1 == BINS / 2 {
                 assert!(files.disk_bytes() < full_bytes / 10 * 6, "holes: {makes_holes}");
             }

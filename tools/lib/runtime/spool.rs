@@ -115,11 +115,6 @@ impl Spool {
         }
     }
 
-    /// Whether [`Spool::release`] works on this file system. Ask before anything is put.
-    pub fn can_release(&self) -> Result<bool> {
-        Ok(punch_hole(self.file()?, Extent { start: 0, len: DISK_BLOCK_BYTES }))
-    }
-
     /// Empties the file, which any file system can do. Nothing that was put may be read or released afterwards.
     pub fn release_all(&self) {
         if let Some(Ok(file)) = self.file.get()

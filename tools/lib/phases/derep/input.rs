@@ -222,7 +222,7 @@ impl InputBins {
         let mut extents = self.runs.extents(bin);
         let mut runs = Vec::new();
         while let Some(extent) = extents.next_extent()? {
-            runs.push(RunCursor::open(extents.spool()?, extent)?);
+            runs.push(RunCursor::open(extents.spool(), extent)?);
         }
         Ok(runs)
     }
