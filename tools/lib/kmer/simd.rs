@@ -87,44 +87,6 @@ impl Simd {
             Level::Neon => "neon",
         }
     }
-
-    /// Runs `kernel` compiled for this set. Only code that is inlined into it gains, so mark the closure and what it
-    /// calls `#[inline(always)]`.
-    #[inline(always)]
-    pub fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
-        #[cfg(target_arch = "x86_64")]
-        {
-            #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-            fn avx2<T>(kernel: impl FnOnce() -> T) -> T {
-                kernel()
-            }
-            #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-            #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
-            fn avx512<T>(kernel: impl FnOnce() -> T) -> T {
-                kernel()
-            }
-            match self.0 {
-                // SAFETY: `available` saw these features on this CPU.
-                Level::Avx2 => return unsafe { avx2(kernel) },
-                // SAFETY: as above.
-                Level::Avx512 => return unsafe { avx512(kernel) },
-                Level::Scalar => {}
-            }
-        }
-        kernel()
-    }
-}
-
-/// Runs scalar code with the instructions for shifts, masks and bit counts that come with AVX2, where the CPU has them.
-/// As with [`Simd::run`], only what is inlined into `work` gains.
-#[inline(always)]
-pub fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
-    // A build for tests is spared the second copy, which doubles its time to compile.
-    #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
-    if Simd::chosen() != Simd::SCALAR {
-        return Simd(Level::Avx2).run(work);
-    }
-    work()
 }
 
 /// Runs a closure compiled for a [`Simd`]. Only code that is inlined into it gains, so mark the closure and what it calls

@@ -5,7 +5,6 @@
 //! reverse complement to compare two.
 
 use super::route::Route;
-use super::simd::{Simd, with_bit_instructions};
 use super::word::{Bases, Word};
 use crate::{Error, Result};
 
@@ -24,22 +23,6 @@ pub struct Scheme {
 impl Scheme {
     /// The lengths that a build has unless others are asked for.
     pub const DEFAULT: Self = Self { k: 31, m: 15 };
-
-    /// Runs a hot loop [`with_bit_instructions`]. The default scheme has a copy of its own, in which every shift and
-    /// mask is a constant, so `work` should use the scheme that it is given.
-    #[inline(always)]
-    pub fn tuned<W: Word, T>(self, work: impl FnOnce(Self) -> T) -> T {
-        if W::BITS == 64 && self == Self::DEFAULT && !cfg!(debug_assertions) && Simd::chosen() != Simd::SCALAR {
-            return with_bit_instructions(
-                #[inline(always)]
-                || work(Self::DEFAULT),
-            );
-        }
-        with_bit_instructions(
-            #[inline(always)]
-            || work(self),
-        )
-    }
 
     /// Checks k and m. With no `m`, takes about two thirds of k, and at most 15.
     pub fn new(k: u32, m: Option<u32>) -> Result<Self> {
