@@ -11,13 +11,12 @@
 //!
 //! A cell stores each super-k-mer's flanks as a [`ring`], so that one vector comparison finds the few that may match.
 //! The super-k-mers of a [crowded](crowd) minimizer are in a second table, and its cell in the first has a flag.
-//! [`encode`] writes all this, [`search`] looks up batches in it, and [`v1`] reads what format version 1 stored.
+//! [`encode()`] writes all this, and [`v1`] reads what format version 1 stored.
 
-mod crowd;
+pub mod crowd;
 mod encode;
-mod ring;
-pub mod search;
-mod table;
+pub mod ring;
+pub mod table;
 pub mod v1;
 
 pub use crowd::MOST_SUPERKMERS;
@@ -42,13 +41,13 @@ const SUPERKMERS_PER_CELL: u64 = 8;
 
 /// The shape of the main table.
 #[inline(always)]
-fn main_shape(scheme: Scheme) -> Shape {
+pub fn main_shape(scheme: Scheme) -> Shape {
     Shape::new(scheme, scheme.window())
 }
 
 /// How a shard divides the bits of a route, as the diagram above names them.
 #[derive(Clone, Copy)]
-struct RouteFields {
+pub struct RouteFields {
     minimizer_mask: u64,
     cell_bits: u32,
     key_bits: u32,
@@ -72,17 +71,19 @@ impl RouteFields {
 
     /// The cell above the key, which together tell a shard's minimizers apart.
     #[inline(always)]
-    fn minimizer(&self, route: Route) -> u64 {
+    pub fn minimizer(&self, route: Route) -> u64 {
         route.0 >> self.unused_bits & self.minimizer_mask
     }
 
+    /// The cell of the main table.
     #[inline(always)]
-    fn cell(&self, route: Route) -> u32 {
+    pub fn cell(&self, route: Route) -> u32 {
         (self.minimizer(route) >> self.key_bits) as u32
     }
 
+    /// What that cell stores of the minimizer.
     #[inline(always)]
-    fn key(&self, route: Route) -> u64 {
+    pub fn key(&self, route: Route) -> u64 {
         route.0 >> self.unused_bits & !(!0 << self.key_bits)
     }
 }
@@ -90,11 +91,11 @@ impl RouteFields {
 /// The evidence of one shard. What every lookup reads comes first, so that it takes few cache lines.
 #[repr(C)]
 pub struct Dense<'a> {
-    fields: RouteFields,
-    main: Table<'a>,
-    crowds: Crowds<'a>,
+    pub fields: RouteFields,
+    pub main: Table<'a>,
+    pub crowds: Crowds<'a>,
     /// The super-k-mers of the crowded minimizers, whose k-mers are numbered after those of the main table.
-    crowded: Table<'a>,
+    pub crowded: Table<'a>,
     crowded_cells: u32,
     scheme: Scheme,
     prefix: Prefix,
@@ -140,7 +141,7 @@ impl<'a> Dense<'a> {
         Some(Self { fields, main, crowds, crowded, crowded_cells, scheme, prefix })
     }
 
-    /// The number of a single k-mer. Batches go through [`search`], which is faster.
+    /// The number of a single k-mer. Batches go through the finder, which is faster.
     #[inline(always)]
     pub fn find<W: Word>(&self, route: Route, flanks: Flanks<W>, scheme: Scheme) -> Option<u32> {
         let mut table = &self.main;

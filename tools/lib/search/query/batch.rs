@@ -3,18 +3,15 @@
 //! The sequences are joined into one text, which is scanned in parts of a fixed length. A part may hold thousands of
 //! reads, or a stretch of one chromosome.
 
-use super::part::{PartTallies, RowRuns};
+use super::part::{PART_KMERS, PartTallies, RowRuns};
 use super::samples::SampleFindings;
 use super::strings::Strings;
 use super::tally::Tally;
 use crate::Result;
-use crate::index::scanner::{PAGE_KMERS, Scanner};
+use crate::index::scanner::Scanner;
 use crate::index::set::PartitionSet;
 use crate::runtime::Spread;
 use crate::seqio::Chunk;
-
-/// The length of a part: about as many k-mers as the scanner groups at once.
-pub const PART_KMERS: usize = 32 * PAGE_KMERS;
 
 /// An ordinary chunk has no more parts than this, and stays on its own thread, as the others have theirs.
 const ORDINARY_PARTS: usize = 3;

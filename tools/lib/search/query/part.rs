@@ -1,6 +1,5 @@
 //! Tallies the hits in one part of a batch's text, which come in the order of the index and not of the records.
 
-use super::batch::PART_KMERS;
 use super::owners::Owners;
 use super::samples::{RecordHits, RecordRun, SampleFindings, add_runs};
 use super::strings::Strings;
@@ -9,11 +8,14 @@ use crate::Result;
 use crate::index::counts::{Counts, FieldSum};
 use crate::index::finder::Match;
 use crate::index::rows::SampleTally;
-use crate::index::scanner::{Found, Scanner};
+use crate::index::scanner::{Found, PAGE_KMERS, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::Values;
 use crate::kmer::simd::bitwise;
 use std::ops::Range;
+
+/// The length of a part: about as many k-mers as the scanner groups at once.
+pub const PART_KMERS: usize = 32 * PAGE_KMERS;
 
 /// The tallies of the records that have k-mers in the part.
 pub struct PartTallies<'a> {

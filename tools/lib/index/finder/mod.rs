@@ -1,8 +1,9 @@
 //! Looks up super-k-mers in batches. Each step of a lookup prefetches for the next and runs some lookups ahead of
 //! it, so that the cache misses overlap with each other and with the comparing.
 
+mod dense;
+
 use super::approx::Approx;
-use super::dense::search::DenseSearch;
 use super::dense::v1::{CellV1, DenseV1};
 use super::exact::{Exact, Place};
 use super::partition::Partition;
@@ -11,6 +12,7 @@ use crate::Result;
 use crate::kmer::route::Route;
 use crate::kmer::superkmer::{Probe, Scheme, SuperKmer};
 use crate::kmer::word::Word;
+use dense::DenseSearch;
 
 /// Enough lookups that filling and draining the steps is a small part of the work.
 pub const BATCH: usize = 512;
@@ -35,7 +37,7 @@ pub struct Match<'a> {
 }
 
 /// The matches of a batch.
-pub struct Matches<'a> {
+struct Matches<'a> {
     list: Vec<Match<'a>>,
     prefetches_values: bool,
 }
@@ -43,7 +45,7 @@ pub struct Matches<'a> {
 impl<'a> Matches<'a> {
     /// Adds a run of `probe`, which is number `index` of the batch. The other arguments are the fields of a [`Match`].
     #[inline(always)]
-    pub fn push<W: Word>(
+    fn push<W: Word>(
         &mut self,
         shard: &'a Shard<'a>,
         index: u16,

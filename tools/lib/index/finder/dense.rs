@@ -5,10 +5,10 @@
 //! next loop compares. The few with more have their cells scanned, and so have those of crowded minimizers, a band at a
 //! time.
 
-use super::ring::{Band, Sieve};
-use super::table::{Cell, FoundRun, LANES, Sought};
-use super::{Dense, crowd, main_shape};
-use crate::index::finder::{BATCH, Matches};
+use super::{BATCH, Matches};
+use crate::index::dense::ring::{Band, Sieve};
+use crate::index::dense::table::{Cell, FoundRun, LANES, Sought};
+use crate::index::dense::{Dense, crowd, main_shape};
 use crate::index::shard::Shard;
 use crate::kmer::route::Route;
 use crate::kmer::simd::{Simd, tuned};
@@ -105,7 +105,7 @@ impl<'a> DenseSearch<'a> {
 
     /// Finds the probes that were added.
     #[inline(never)]
-    pub fn run<W: Word>(&mut self, probes: &[Probe<W>], scheme: Scheme, matches: &mut Matches<'a>) {
+    pub(super) fn run<W: Word>(&mut self, probes: &[Probe<W>], scheme: Scheme, matches: &mut Matches<'a>) {
         let Self { lookups, band_lookups, lists } = self;
         let listed = step!(sift(lookups, probes, lists), scheme);
         let flagged = &lists.flagged[..listed.flagged];
