@@ -121,7 +121,8 @@ fn a_file_of_the_wrong_phase_is_refused_with_the_tool_that_it_needs() {
     let dir = Dir::new();
     let tools = ["obi-derep", "obi-count", "obi-compact", "obi-unitig", "obi-mphf", "obi-query test-data/lambda.fa -i"];
     for (given, file) in FILES.iter().enumerate() {
-        for tool in tools.iter().filter(|tool| **tool != tools[given]) {
+        let takes_it = |tool: &str| tool == tools[given] || tool == "obi-mphf" && file.ends_with(".cmp");
+        for tool in tools.iter().filter(|tool| !takes_it(tool)) {
             dir.fails(
                 &format!("{tool} {FOLDER}/v1/{file} -o out"),
                 1,
