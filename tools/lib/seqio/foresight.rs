@@ -5,9 +5,9 @@
 //! adopts the result only if it finds itself in the state that was assumed. Otherwise it scans the text itself. Thus no
 //! guess can change a base or an error, and the input's scanner reads only about one record per portion.
 
+use super::bases::{Bases, Mask, Segment};
 use super::buffer::{BufferPool, Portion};
 use super::kernel::is_line_end;
-use super::page::{Bases, Mask, Segment};
 use super::scanner::{self, TextScanner};
 use crate::kmer::simd::Simd;
 use std::ops::Range;

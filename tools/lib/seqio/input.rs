@@ -1,6 +1,6 @@
 //! One thing to read: a file, a pipe, standard input or bytes in memory.
 
-use super::compressed::MAGIC_BYTES;
+use super::compression::MAGIC_BYTES;
 use crate::error::Context;
 use crate::runtime::pipes::InputPipe;
 use crate::{Error, Result};

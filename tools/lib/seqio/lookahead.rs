@@ -1,17 +1,11 @@
 //! A buffered reader that can look a chosen distance ahead, even on a pipe that gives a byte at a time.
 
 use super::buffer::{BufferPool, PORTION_BYTES, Portion};
-use super::plain_file::FileRange;
+use super::lot::Lot;
 use std::io::{self, BufRead, Read};
 
 /// What a pipe holds on Linux, and the most that a block of BGZF does.
 const BUFFER_BYTES: usize = 64 << 10;
-
-/// The next bytes of an input, in a form that can go to another thread.
-pub(super) enum Lot {
-    Text(Portion),
-    Unread(FileRange),
-}
 
 /// A source of bytes that may be able to pass them on without a copy.
 pub(super) trait Layer: Read + Send {

@@ -10,9 +10,11 @@
 
 mod bam;
 mod bam_notes;
+mod bases;
 mod buffer;
 mod chunks;
 mod compressed;
+mod compression;
 mod detect;
 mod foresight;
 mod genbank;
@@ -20,6 +22,7 @@ mod input;
 mod kernel;
 mod kmer_list;
 mod lookahead;
+mod lot;
 mod naming;
 mod page;
 mod pages;

@@ -1,14 +1,11 @@
 //! A page of normalised bases, and the cutting of one input's text into pages.
 
-use super::buffer::Buffer;
+use super::bases::{Bases, Mask, Segment};
 use super::foresight::{Foreseen, Letters, Records};
-use super::kernel::{BLOCK, Kernel, normalise};
-use super::scanner::{RecordSink, TextScanner};
+use super::scanner::TextScanner;
 use crate::kmer::simd::Simd;
 use crate::{Error, Result};
 use std::collections::VecDeque;
-use std::ops::Range;
-use std::sync::Arc;
 
 /// The size of a page outside tests: what the splitter takes at once, and small enough for a core's own cache.
 pub const PAGE_BYTES: usize = 65536;
@@ -36,125 +33,8 @@ impl Page {
     }
 }
 
-/// Normalised bases, in a buffer that several pages may draw on.
-#[derive(Clone)]
-pub(super) struct Segment {
-    pub buffer: Arc<Buffer>,
-    pub range: Range<usize>,
-}
-
-impl Segment {
-    fn copy_of(bases: &[u8]) -> Self {
-        Self { buffer: Arc::new(bases.to_vec().into()), range: 0..bases.len() }
-    }
-
-    fn bases(&self) -> &[u8] {
-        &self.buffer[self.range.clone()]
-    }
-}
-
 /// Where the bases of a page lie. The thread that takes the page copies them together.
 pub(super) struct PageParts(Vec<Segment>);
-
-/// Normalised bases as the scanner finds them: `buffer[..end]`.
-pub(super) struct Bases {
-    buffer: Buffer,
-    end: usize,
-    /// How many of the last bases still wait for their qualities.
-    unrated: usize,
-}
-
-impl Bases {
-    pub fn new(buffer: Buffer) -> Self {
-        Self { buffer, end: 0, unrated: 0 }
-    }
-
-    pub fn len(&self) -> usize {
-        self.end
-    }
-
-    /// How many bases are as they will stay.
-    pub fn rated_len(&self) -> usize {
-        self.end - self.unrated
-    }
-
-    pub fn unrated(&self) -> &[u8] {
-        &self.buffer[self.rated_len()..self.end]
-    }
-
-    pub fn into_buffer(self) -> Buffer {
-        self.buffer
-    }
-
-    /// Adds the bases of `text`, for which the buffer must have room and a block to spare.
-    pub fn scan(&mut self, scanner: &mut TextScanner, text: &[u8], mask: Option<&mut Mask>) -> Result<()> {
-        match mask {
-            Some(mask) => scanner.scan(text, &mut MaskedBases { bases: self, mask, text }),
-            None => scanner.scan(text, self),
-        }
-    }
-}
-
-impl RecordSink for Bases {
-    #[inline(always)]
-    fn record(&mut self, _: usize) {
-        self.buffer[self.end] = 0;
-        self.end += 1;
-    }
-
-    #[inline(always)]
-    fn letters(&mut self, kernel: impl Kernel, text: &[u8], range: Range<usize>, letters: usize) {
-        let out = &mut self.buffer[self.end..];
-        if letters == range.len() {
-            kernel.copy(text, range, out, normalise);
-        } else {
-            kernel.squeeze(text, range, out, normalise);
-        }
-        self.end += letters;
-    }
-}
-
-/// Hides the bases of low quality.
-#[derive(Clone, Copy)]
-pub(super) struct Mask {
-    /// The least quality character that lets a base count.
-    pub least: u8,
-    /// The longest read that may be held until its qualities come.
-    pub most_bases: usize,
-    /// Whether the record in hand has qualities.
-    pub is_fastq: bool,
-}
-
-/// A sink of its own, so that the scanner is compiled without any of this for a run that has no mask.
-struct MaskedBases<'a> {
-    bases: &'a mut Bases,
-    mask: &'a mut Mask,
-    text: &'a [u8],
-}
-
-impl RecordSink for MaskedBases<'_> {
-    #[inline(always)]
-    fn record(&mut self, at: usize) {
-        self.mask.is_fastq = self.text[at] == b'@';
-        self.bases.record(at);
-    }
-
-    #[inline(always)]
-    fn letters(&mut self, kernel: impl Kernel, text: &[u8], range: Range<usize>, letters: usize) {
-        self.bases.letters(kernel, text, range, letters);
-        self.bases.unrated += if self.mask.is_fastq { letters } else { 0 };
-    }
-
-    #[inline(always)]
-    fn qualities(&mut self, characters: &[u8]) {
-        let Bases { buffer, end, unrated, .. } = self.bases;
-        let least = self.mask.least;
-        for (base, &character) in buffer[*end - *unrated..*end].iter_mut().zip(characters) {
-            *base = if character < least { 0 } else { *base };
-        }
-        *unrated = unrated.saturating_sub(characters.len());
-    }
-}
 
 /// Turns the text of one input into pages, which are cut at fixed positions of the normalised bases.
 pub(super) struct Cutter {
@@ -173,7 +53,7 @@ impl Cutter {
     pub fn new(simd: Simd, overlap: usize, page_bytes: usize, mask: Option<Mask>) -> Self {
         Self {
             scanner: TextScanner::new(simd),
-            scanned: Bases::new(Vec::new().into()),
+            scanned: Bases::of_unrated(Vec::new()),
             mask,
             waiting: VecDeque::new(),
             waiting_bases: 0,
@@ -199,13 +79,13 @@ impl Cutter {
             done = start;
             if self.scanner.adopt_records(scanner)? {
                 self.queue(bases);
-                self.scanned = Bases { end: unrated.len(), unrated: unrated.len(), buffer: unrated.into() };
+                self.scanned = Bases::of_unrated(unrated);
                 self.mask = mask;
                 done = text.len();
             }
         }
         self.scan(&text[done..])?;
-        if let Some(mask) = self.mask.filter(|mask| self.scanned.unrated > mask.most_bases) {
+        if let Some(mask) = self.mask.filter(|mask| self.scanned.unrated().len() > mask.most_bases) {
             return Err(self.scanner.locate(Error::memory(format!(
                 "--min-quality must hold it whole, and it is longer than the {} bases that the memory budget leaves \
                  for that; raise --memory",
@@ -226,15 +106,11 @@ impl Cutter {
         if text.is_empty() {
             return Ok(());
         }
-        let scanned = &mut self.scanned;
-        scanned.buffer.grow_to(scanned.end + text.len() + BLOCK);
-        scanned.scan(&mut self.scanner, text, self.mask.as_mut())?;
-        let rated = scanned.rated_len();
-        if rated > 0 {
-            self.waiting.push_back(Segment::copy_of(&scanned.buffer[..rated]));
-            self.waiting_bases += rated;
-            scanned.buffer.copy_within(rated..scanned.end, 0);
-            scanned.end -= rated;
+        self.scanned.reserve_for(text);
+        self.scanned.scan(&mut self.scanner, text, self.mask.as_mut())?;
+        if let Some(segment) = self.scanned.take_rated() {
+            self.waiting_bases += segment.range.len();
+            self.waiting.push_back(segment);
         }
         Ok(())
     }

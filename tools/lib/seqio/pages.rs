@@ -8,12 +8,14 @@
 //! Of several pipes, whichever has bytes is read, so one program may fill them in step with nothing piling up.
 
 use super::bam::Detail;
+use super::bases::Mask;
 use super::buffer::BufferPool;
 use super::compressed::Allowance;
 use super::detect::Sequences;
 use super::foresight::Foresight;
-use super::lookahead::{Lookahead, Lot};
-use super::page::{Cutter, Mask, PAGE_BYTES, Page};
+use super::lookahead::Lookahead;
+use super::lot::Lot;
+use super::page::{Cutter, PAGE_BYTES, Page};
 use super::read_ahead::Readers;
 use super::schedule::{Done, OpenInput, Scanned, Schedule, Task};
 use super::{Input, ReadAhead, SequenceFormat, Text, Totals, quality};
@@ -204,10 +206,7 @@ impl Pages {
 
     fn scan(&self, lot: Lot, foresight: Foresight) -> Scanned {
         let _shared = serial::leave();
-        let portion = match lot {
-            Lot::Text(portion) => Ok(portion),
-            Lot::Unread(range) => range.read(self.pool()),
-        };
+        let portion = lot.into_portion(self.pool());
         portion.map_or_else(Scanned::Failed, |portion| Scanned::Text(Box::new(foresight.scan(portion, self.pool()))))
     }
 }

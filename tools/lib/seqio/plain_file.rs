@@ -1,10 +1,11 @@
 //! A file that is not compressed, whose ranges any thread can read for itself.
 
-use super::buffer::{BufferPool, PORTION_BYTES, Portion};
-use super::lookahead::{Layer, Lot};
+use super::buffer::PORTION_BYTES;
+use super::lookahead::Layer;
+use super::lot::{FileRange, Lot};
+use crate::Result;
 use crate::runtime::call::check_cancelled;
 use crate::runtime::progress::Progress;
-use crate::{Error, Result};
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
@@ -45,25 +46,5 @@ impl Layer for PlainFile {
         let range = FileRange { file: self.file.clone(), start: self.position, bytes };
         self.advance(bytes)?;
         Ok((bytes > 0).then_some(Lot::Unread(range)))
-    }
-}
-
-/// A portion that has yet to be read.
-pub(super) struct FileRange {
-    file: Arc<File>,
-    start: u64,
-    bytes: usize,
-}
-
-impl FileRange {
-    pub fn read(self, pool: &BufferPool) -> Result<Portion> {
-        let mut buffer = pool.take();
-        match self.file.read_exact_at(&mut buffer[..self.bytes], self.start) {
-            Ok(()) => Ok(Portion { buffer, range: 0..self.bytes }),
-            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                Err(Error::failure("the file became shorter while it was read; wait until it has been written"))
-            }
-            Err(error) => Err(error.into()),
-        }
     }
 }

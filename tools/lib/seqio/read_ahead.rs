@@ -2,7 +2,7 @@
 
 use super::Input;
 use super::buffer::BufferPool;
-use super::compressed::Compression;
+use super::compression::Compression;
 use crate::runtime::errands::Errands;
 use crate::runtime::memory::MIB;
 use std::sync::Arc;

@@ -4,7 +4,8 @@
 //! takes them in again in order. In between, any number of threads scan them, and afterwards gather the pages.
 
 use super::foresight::{Foreseen, Foresight};
-use super::lookahead::{Lookahead, Lot};
+use super::lookahead::Lookahead;
+use super::lot::Lot;
 use super::page::{Cutter, PageParts};
 use super::{Input, Totals};
 use crate::Error;

@@ -1,6 +1,7 @@
 //! The layer that every reader shares: an input as plain text.
 
-use super::compressed::{Allowance, Compression, Decompressor, MAGIC_BYTES, StoredBytes};
+use super::compressed::{Allowance, Decompressor, StoredBytes};
+use super::compression::{Compression, MAGIC_BYTES};
 use super::lookahead::Lookahead;
 use super::plain_file::PlainFile;
 use super::read_ahead::Readers;

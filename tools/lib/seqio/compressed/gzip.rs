@@ -5,7 +5,7 @@
 
 use super::decoded::DecodedText;
 use super::inflater::Inflater;
-use super::kind::{Decoding, Fault};
+use super::step::{Decoding, Fault};
 use super::stored::StoredCursor;
 use crc32fast::Hasher;
 

@@ -5,8 +5,7 @@
 //! history in our buffer, where the true one can then be put.
 
 use super::decoded::DecodedText;
-use super::kind::{Decoding, Fault};
-use super::member::Step;
+use super::step::{Decoding, Fault, Step};
 use crate::seqio::buffer::HISTORY_BYTES;
 use sirocco::inflate::Decoder;
 

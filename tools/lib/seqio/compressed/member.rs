@@ -5,10 +5,11 @@
 
 use super::decoded::DecodedText;
 use super::gzip::GzipMember;
-use super::kind::{Compression, Decoding, Fault};
+use super::step::{Decoding, Fault, Step};
 use super::stored::StoredCursor;
 use super::xz::{BlockSizes, StreamHeader, XzBlock};
 use crate::Error;
+use crate::seqio::compression::Compression;
 use zstd::stream::raw::{DParameter, Operation};
 
 /// A member's text is held back until it reaches a multiple of this, and is dropped if damage shows before that. So
@@ -17,24 +18,6 @@ const HELD_BACK_BYTES: u64 = 64 << 10;
 
 /// The windows that zstd can be limited to, as powers of two.
 const ZSTD_WINDOW_BITS: std::ops::RangeInclusive<u32> = 10..=31;
-
-/// What one call of a decoder did, in bytes.
-pub(super) struct Step {
-    pub consumed: usize,
-    pub produced: usize,
-    pub ended: bool,
-}
-
-impl Step {
-    /// Refuses a step that did nothing with `input`, as the next would do the same.
-    pub fn checked(self, input: &[u8]) -> Decoding<Self> {
-        match self {
-            Self { consumed: 0, produced: 0, ended: false } if input.is_empty() => Err(Fault::CutShort),
-            Self { consumed: 0, produced: 0, ended: false } => Err(Fault::Damaged),
-            step => Ok(step),
-        }
-    }
-}
 
 enum Codec {
     Gzip(GzipMember),

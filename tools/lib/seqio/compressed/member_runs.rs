@@ -7,12 +7,12 @@
 
 use super::decoded::DecodedText;
 use super::gzip::BgzfInflater;
-use super::kind::{Compression, MAGIC_BYTES};
 use super::member::Member;
 use super::stored::{Held, StoredBytes, StoredCursor};
 use super::xz::{self, BlockSizes, StreamHeader};
 use crate::runtime::errands::Ticket;
 use crate::seqio::buffer::{BUFFER_BYTES, BufferPool, PORTION_BYTES, Portion};
+use crate::seqio::compression::{Compression, MAGIC_BYTES};
 use crate::seqio::read_ahead::{InputShare, Reservation};
 use std::collections::VecDeque;
 use std::ops::Range;

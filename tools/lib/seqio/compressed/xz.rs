@@ -3,8 +3,7 @@
 //! liblzma decodes and checks each block, as the first of a stream of its own. We find where the block ends, from the
 //! sizes of its LZMA2 chunks, and check the stream's index against the blocks that were seen.
 
-use super::kind::{Decoding, Fault};
-use super::member::Step;
+use super::step::{Decoding, Fault, Step};
 use super::stored::StoredCursor;
 use crate::Error;
 use liblzma::stream::{self, Stream};

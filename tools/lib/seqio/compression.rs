@@ -3,11 +3,11 @@
 use crate::Error;
 
 /// Enough of a member to tell its kind.
-pub const MAGIC_BYTES: usize = 16;
+pub(super) const MAGIC_BYTES: usize = 16;
 
 /// A format of compressed data.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Compression {
+pub(super) enum Compression {
     Gzip,
     Bgzf,
     Zstd,
@@ -30,7 +30,7 @@ impl Compression {
     }
 
     /// The bytes to search for, to find where a member may start.
-    pub(super) fn magic(self) -> &'static [u8] {
+    pub fn magic(self) -> &'static [u8] {
         match self {
             Self::Gzip => b"\x1f\x8b\x08",
             Self::Bgzf => b"\x1f\x8b\x08\x04",
@@ -40,7 +40,7 @@ impl Compression {
         }
     }
 
-    pub(super) fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",
             Self::Bgzf => "BGZF",
@@ -50,26 +50,7 @@ impl Compression {
         }
     }
 
-    pub(super) fn broken(self, how: &str) -> Error {
+    pub fn broken(self, how: &str) -> Error {
         Error::damaged(format!("the {} data {how}; copy or download the file again", self.name()))
     }
 }
-
-/// Why a member cannot be decompressed.
-#[derive(Debug)]
-pub(super) enum Fault {
-    Damaged,
-    CutShort,
-    WindowTooLarge,
-    /// The trouble is not in the data, and the error says what it is.
-    Other(Error),
-}
-
-impl From<Error> for Fault {
-    fn from(error: Error) -> Self {
-        Self::Other(error)
-    }
-}
-
-/// The result of a step of decompressing.
-pub(super) type Decoding<T> = Result<T, Fault>;
