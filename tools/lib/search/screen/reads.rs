@@ -110,6 +110,11 @@ impl ScreenedReads {
                 let max_open = threads.min(inputs.len());
                 let read_ahead_bytes =
                     ReadAhead::planned_bytes(inputs, threads, (threads - max_open) as u64 * WINDOW_BYTES);
+                // Moving the index into huge pages costs a copy, which only many reads pay back.
+                let has_many_reads = Input::total_size(inputs).is_some_and(|bytes| bytes >= references.bytes());
+                if has_many_reads && references.bytes() <= resources.spare() {
+                    references.use_huge_pages();
+                }
                 let options = PageOptions {
                     max_open,
                     read_ahead: ReadAhead::new(threads, read_ahead_bytes),

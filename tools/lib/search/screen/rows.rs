@@ -42,7 +42,7 @@ pub fn left_out_notice(left_out: &[usize], names: &[String], min_identity: f64) 
     (!left_out.is_empty()).then(|| {
         format!(
             "left out {}: the reads have some of their k-mers, but the identity is not surely {min_identity}%, as with \
-             a related species; give --min-identity 0 to list them",
+             a related species; give --min-identity 0 to list such relatives too",
             some_names(left_out, names)
         )
     })
