@@ -158,7 +158,7 @@ def locate_at_scale(bench: Bench) -> None:
         return
     cost = bench.once("obi-fmindex data/mammal.fa -t 2 --memory 10G -o x.fmi")
     job = f"FM-index of `mammal` in 10 GiB, in {cost.seconds:.0f} s and {cost.cpu_seconds:.0f} CPU seconds (one run)"
-    bench.at_most(job, cost.peak_mib, "MiB", 10 << 10)
+    bench.at_most(job, cost.peak_mib / 1024, "GiB", 10)
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
         fasta = Fasta(text)
         bench.at_most("its size", bench.size("x.fmi") / fasta.bases, "bytes per base", 0.75)
