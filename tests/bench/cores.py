@@ -30,7 +30,9 @@ def share_row(bench: Bench, job: str, command: str, most_percent: float = 0) -> 
     gains = " and ".join(f"{rounded_down(predicted_gain(median['serial_share'], cores)):.1f}×" for cores in CORES)
     target = f"≤ {most_percent:g}" if most_percent else ""
     met = not most_percent or percent <= most_percent
-    bench.row(f"serial share, {job}", f"{percent:.1f} % of {median['seconds']:.1f} s", parts, f"predicts {gains}", target, met)
+    bench.row(
+        f"serial share, {job}", f"{percent:.1f} % of {median['seconds']:.1f} s", parts, f"predicts {gains}", target, met
+    )
 
 
 def cores(bench: Bench) -> None:
@@ -43,7 +45,9 @@ def cores(bench: Bench) -> None:
         (f"gzip on {MANY_THREADS} threads", "reads.fq.gz", MANY_THREADS, 0),
     ]
     for number, (name, file, threads, most_percent) in enumerate(cases):
-        share_row(bench, f"build from {name}", f"obi-build {file} --min-count 2 -t {threads} -o {number}.obi", most_percent)
+        share_row(
+            bench, f"build from {name}", f"obi-build {file} --min-count 2 -t {threads} -o {number}.obi", most_percent
+        )
         bench.sh(f"cmp 0.obi {number}.obi")
     share_row(bench, "build of `chrx`", "obi-build data/chrx.fa -t 2 -o chrx.obi", MOST_SERIAL_PERCENT)
     bench.sh("bgzip -l 2 -@ 2 < data/hits.fq > hits.bgz")

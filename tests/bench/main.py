@@ -16,8 +16,8 @@ import mammal
 import memory
 import parsing
 import pipelines
-import querying
 import python_api
+import querying
 import screening
 import searching
 import stitching

@@ -105,7 +105,9 @@ def scale(bench: Bench) -> None:
 
 
 def deep(bench: Bench) -> None:
-    ten_times(bench, "ten times the depth, with fresh errors", simulated(GENOME_BASES, 30), simulated(GENOME_BASES, 300))
+    ten_times(
+        bench, "ten times the depth, with fresh errors", simulated(GENOME_BASES, 30), simulated(GENOME_BASES, 300)
+    )
     ten_times(bench, "ten copies of `reads`", f"cat {READS}", f"for _ in $(seq 10); do cat {READS}; done")
     tenfold = {10 * count: kmers for count, kmers in spectrum(bench, "one").items()}
     bench.same("the spectrum of ten copies", spectrum(bench, "ten"), tenfold)
