@@ -128,7 +128,7 @@ fn two_equal_primers_give_each_amplicon_once_and_no_amplicon_gets_a_warning() {
 fn an_index_of_version_1_gives_the_amplicons_of_its_sequences() {
     let dir = Dir::new();
     let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
-    let flags = "--forward GATTA --reverse TTGCA --mismatches 1 --keep-primers";
+    let flags = "--forward GATT --reverse TTGC --mismatches 1 --keep-primers";
     let expected = dir.run(&format!("obi-pcr {fixtures}/reads.fa {flags}"));
     assert!(expected.lines().count() > 4);
     assert_eq!(dir.run(&format!("obi-pcr -i {fixtures}/v1/reads.fmi {flags}")), expected);

@@ -104,6 +104,7 @@ fn vector_sites(probes: &[Probe], letters: &[u8], bits: &mut [u8], found: &mut d
 
 /// The mismatches of `screen` at each place of a block.
 #[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "a loop over the lanes reads as the vector code that it becomes")]
 fn mismatch_counts(screen: &[ProbeLetter], block: &[u8; BLOCK_BYTES]) -> [u8; LANES] {
     let mut counts = [0u8; LANES];
     for letter in screen {
@@ -117,6 +118,7 @@ fn mismatch_counts(screen: &[ProbeLetter], block: &[u8; BLOCK_BYTES]) -> [u8; LA
 
 /// The lanes whose count is at most `most`, found by a vector search because they are few.
 #[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "a loop over the lanes reads as the vector code that it becomes")]
 fn passing_lanes(counts: &[u8; LANES], most: u8) -> impl Iterator<Item = usize> {
     let mut excess = [0; LANES];
     for lane in 0..LANES {
