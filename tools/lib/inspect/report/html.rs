@@ -1,4 +1,4 @@
-//! Text, numbers and tables as a page shows them.
+//! Text, numbers, tables and grids of plots as a page shows them.
 
 use std::fmt;
 use std::io::{self, Write};
@@ -78,6 +78,24 @@ pub fn table<T>(rows: &[T], columns: &[Column<'_, T>], out: &mut dyn Write) -> i
         writeln!(out, "</tr>")?;
     }
     writeln!(out, "</tbody></table></div>")
+}
+
+/// A grid of plots, of which those after the first `shown` are folded away.
+pub fn grid<T>(
+    items: &[T],
+    shown: usize,
+    plot: impl Fn(&T, &mut dyn Write) -> io::Result<()>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let (first, rest) = items.split_at(shown.min(items.len()));
+    first.iter().try_for_each(|item| plot(item, out))?;
+    writeln!(out, "</div>")?;
+    if !rest.is_empty() {
+        writeln!(out, "<details><summary>{} more</summary><div class=\"plots\">", exact(rest.len() as u64))?;
+        rest.iter().try_for_each(|item| plot(item, out))?;
+        writeln!(out, "</div></details>")?;
+    }
+    Ok(())
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! The page, section by section.
 
 use super::findings::{Findings, Sample};
-use super::html::{self, Column, Text, bases, bytes, duration, exact, rounded};
+use super::html::{self, Column, Text, bases, bytes, duration, exact, grid, rounded};
 use super::indexes::IndexFacts;
 use super::plots::Plotted;
 use super::profile::percent;
@@ -78,24 +78,6 @@ fn samples(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
     ];
     writeln!(out, "<h2 id=\"samples\">Samples <small>{}</small></h2>", exact(rows.len() as u64))?;
     html::table(&rows, &columns, out)
-}
-
-/// A grid of plots, of which those after the first `shown` are folded away.
-pub fn grid<T>(
-    items: &[T],
-    shown: usize,
-    plot: impl Fn(&T, &mut dyn Write) -> io::Result<()>,
-    out: &mut dyn Write,
-) -> io::Result<()> {
-    let (first, rest) = items.split_at(shown.min(items.len()));
-    first.iter().try_for_each(|item| plot(item, out))?;
-    writeln!(out, "</div>")?;
-    if !rest.is_empty() {
-        writeln!(out, "<details><summary>{} more</summary><div class=\"plots\">", exact(rest.len() as u64))?;
-        rest.iter().try_for_each(|item| plot(item, out))?;
-        writeln!(out, "</div></details>")?;
-    }
-    Ok(())
 }
 
 fn spectra(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {

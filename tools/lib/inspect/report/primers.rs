@@ -1,9 +1,9 @@
 //! The summaries of `obi-pcr`: a table of the pairs, and for each pair its lengths and where its primers mismatch.
 
 use super::chart::{ACROSS, Axis, Chart, DOWN};
+use super::files;
 use super::html::{self, Column, Text, exact, rounded};
 use super::label::Label;
-use super::{files, page};
 use crate::Result;
 use crate::format::source::Source;
 use crate::search::pcr::{PairSummary, PrimerSummary, StoredSummary};
@@ -64,7 +64,7 @@ impl Primers {
             mismatches(pair, out)
         };
         writeln!(out, "<div class=\"plots heat\">")?;
-        page::grid(&amplifying, SHOWN_PAIRS, pictures, out)
+        html::grid(&amplifying, SHOWN_PAIRS, pictures, out)
     }
 }
 
