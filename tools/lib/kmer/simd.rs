@@ -161,13 +161,19 @@ macro_rules! tuned {
             scheme: $crate::kmer::superkmer::Scheme,
             work: impl FnOnce($crate::kmer::superkmer::Scheme) -> T,
         ) -> T {
-            use $crate::kmer::simd::{Simd, bitwise};
+            use $crate::kmer::simd::bitwise;
             use $crate::kmer::superkmer::Scheme;
-            if V::BITS == 64 && scheme == Scheme::DEFAULT && !cfg!(debug_assertions) && Simd::chosen() != Simd::SCALAR {
-                return bitwise!(
-                    #[inline(always)]
-                    || work(Scheme::DEFAULT)
-                );
+            #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
+            if V::BITS == 64
+                && scheme == Scheme::DEFAULT
+                && $crate::kmer::simd::Simd::chosen() != $crate::kmer::simd::Simd::SCALAR
+            {
+                #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+                fn avx2<T>(work: impl FnOnce(Scheme) -> T) -> T {
+                    work(Scheme::DEFAULT)
+                }
+                // SAFETY: every level above the scalar one has these instructions.
+                return unsafe { avx2(work) };
             }
             bitwise!(
                 #[inline(always)]

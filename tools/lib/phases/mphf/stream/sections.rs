@@ -44,7 +44,6 @@ pub fn run_sections(mphf: &Mphf, input: &mut Sections, sink: &mut Sink<'_>, reso
             }
         }
     })?;
-    drop(reader);
     stream.finish(Plan::new(room.threads, 0, 0))
 }
 
