@@ -1,7 +1,7 @@
 # From the repository's root: rattler-build build --recipe containers/conda/recipe.yaml
 package:
   name: obi-suite
-  version: 0.1.0
+  version: 0.2.0
 
 source:
   path: ../..

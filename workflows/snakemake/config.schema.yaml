@@ -224,7 +224,7 @@ properties:
     description: How often to retry a job
   container:
     type: string
-    default: localhost/obi:0.1.0
+    default: localhost/obi:0.2.0
     description: The image, or for Apptainer the path of its file
   container_engine:
     type: string

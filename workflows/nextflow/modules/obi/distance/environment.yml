@@ -2,4 +2,4 @@ channels:
   - local
   - conda-forge
 dependencies:
-  - obi-suite=0.1.0
+  - obi-suite=0.2.0

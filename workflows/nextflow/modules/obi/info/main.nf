@@ -6,7 +6,7 @@ process OBI_INFO {
     label 'obi_sample'
 
     conda "${moduleDir}/environment.yml"
-    container 'localhost/obi:0.1.0'
+    container 'localhost/obi:0.2.0'
 
     input:
     tuple val(meta), path(files, stageAs: 'files?/*', arity: '1..*')

@@ -6,7 +6,7 @@ process OBI_SELECT {
     label 'obi_sample'
 
     conda "${moduleDir}/environment.yml"
-    container 'localhost/obi:0.1.0'
+    container 'localhost/obi:0.2.0'
 
     input:
     tuple val(meta), path(index, stageAs: 'input/*', arity: '1'), val(within), val(without)

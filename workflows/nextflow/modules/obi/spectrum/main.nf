@@ -6,7 +6,7 @@ process OBI_SPECTRUM {
     label 'obi_partition'
 
     conda "${moduleDir}/environment.yml"
-    container 'localhost/obi:0.1.0'
+    container 'localhost/obi:0.2.0'
 
     input:
     tuple val(meta), path(spectra, stageAs: 'input/*', arity: '1..*')
