@@ -1,16 +1,22 @@
 //! What a release offered still works: its flags, its output columns and its exit codes. Additions are free.
 //!
-//! The expectations in `tests/fixtures/released/` were recorded from the release's own binaries.
+//! The expectations in `tests/fixtures/released/` were recorded from each release's own binaries.
 
 use crate::fixtures::FOLDER;
 use crate::shell::Dir;
 use serde_json::Value;
 
+/// What each release added. Each file starts with a line that says what it is.
+const FLAGS: [&str; 2] =
+    [include_str!("../fixtures/released/flags-0.1.0.txt"), include_str!("../fixtures/released/flags-0.2.0.txt")];
+const OUTPUTS: [&str; 2] =
+    [include_str!("../fixtures/released/outputs-0.1.0.txt"), include_str!("../fixtures/released/outputs-0.2.0.txt")];
+
 #[test]
 fn every_released_flag_is_still_accepted() {
     let dir = Dir::new();
-    let lines: Vec<_> = include_str!("../fixtures/released/flags-0.1.0.txt").lines().skip(1).collect();
-    assert!(lines.len() >= 18);
+    let lines: Vec<_> = FLAGS.iter().flat_map(|flags| flags.lines().skip(1)).collect();
+    assert!(lines.len() >= 22);
     for line in lines {
         let (tool, flags) = line.split_once(' ').unwrap();
         // Arguments are parsed in order, so the help is printed only if the flag before it was accepted.
@@ -45,8 +51,8 @@ fn has_the_columns_of(released: &str, today: &str) -> bool {
 fn every_released_column_key_and_exit_code_is_still_given() {
     let dir = Dir::new();
     dir.run(&format!("cp -R '{FOLDER}'/* ."));
-    let cases: Vec<_> = include_str!("../fixtures/released/outputs-0.1.0.txt").split("\n$ ").skip(1).collect();
-    assert!(cases.len() >= 30);
+    let cases: Vec<_> = OUTPUTS.iter().flat_map(|outputs| outputs.split("\n$ ").skip(1)).collect();
+    assert!(cases.len() >= 55);
     for case in cases {
         let (command, expected) = case.split_once("\nexit ").unwrap();
         let (code, released) = expected.split_once('\n').unwrap_or((expected, ""));
