@@ -17,6 +17,8 @@ LEAST_COVERAGE = 0.5
 IDENTITY_POINTS = 0.5
 # ART's qualities are lowered by this much for noisy reads, which gives about five times the errors.
 NOISY = "-qs -7"
+# The k-mers that Mash keeps of each reference: its default, and a finer sketch.
+SKETCH_KMERS = (1_000, 10_000)
 
 Row = dict[str, str]
 
@@ -105,16 +107,17 @@ def screen(bench: Bench) -> None:
         screen_mixture(bench, number, mixture)
     screen_mutant(bench)
     screen_repeats(bench)
-    bench.sh("mash sketch -k 31 -p 2 -o references data/genomes/*.fa")
-    ours, peer = bench.race(
-        [
-            "obi-screen -i references.obi mixture1.fq mixture2.fq -t 2 > ours.tsv",
-            "mash screen -w -p 2 references.msh mixture1.fq mixture2.fq > mash.tsv",
-        ]
-    )
-    best = bench.sh("sort -gr mash.tsv | awk 'NR == 1 { print $5 }'").strip()
-    bench.same("the best reference", f"data/genomes/{table(bench, 'cat ours.tsv')[0]['reference']}.fa", best)
-    bench.faster("screen both mixtures", ours, "`mash screen -w`", peer, 3)
+    commands = ["obi-screen -i references.obi mixture1.fq mixture2.fq -t 2 > ours.tsv"]
+    for size in SKETCH_KMERS:
+        bench.sh(f"mash sketch -k 31 -s {size} -p 2 -o {size} data/genomes/*.fa")
+        commands.append(f"mash screen -w -p 2 {size}.msh mixture1.fq mixture2.fq > {size}.tsv")
+    ours, *peers = bench.race(commands)
+    our_best = f"data/genomes/{table(bench, 'cat ours.tsv')[0]['reference']}.fa"
+    for size, peer in zip(SKETCH_KMERS, peers, strict=True):
+        bench.same(
+            "the best reference", our_best, bench.sh(f"sort -gr {size}.tsv | awk 'NR == 1 {{ print $5 }}'").strip()
+        )
+        bench.faster("screen both mixtures", ours, f"`mash screen -w`, sketches of {size:,}", peer, 3)
 
 
 def qv(bench: Bench) -> None:
