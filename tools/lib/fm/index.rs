@@ -125,9 +125,6 @@ impl<B: Backing> FmIndex<B> {
             let mut listed = Vec::new();
             for strand in Strand::BOTH {
                 for found in matches.best(max_hits.unwrap_or(u64::MAX), strand) {
-                    if found.rows.end > records.rows {
-                        return Err(damaged());
-                    }
                     let unplaced = Hit { strand, record: 0, start: 0, mismatches: 0 };
                     listed.extend(std::iter::repeat_n(unplaced, found.rows.len() as usize));
                     pending.push(found);
@@ -164,9 +161,14 @@ impl<B: Backing> FmIndex<B> {
             records: self.records()?,
             origin: self.origin,
         };
+        let rows = haystack.bwt.shape.rows;
+        let mut checked = |pattern: usize, matches: Option<Matches>| match matches {
+            Some(matches) if !matches.lie_within(rows) => Err(damaged()),
+            _ => each(pattern, matches),
+        };
         match tolerance.mismatches {
-            0 => search_exactly(haystack, patterns, buffers, each),
-            1..=MAX_MISMATCHES => search_in_groups(haystack, patterns, tolerance, &mut buffers.backtrack, &mut each),
+            0 => search_exactly(haystack, patterns, buffers, checked),
+            1..=MAX_MISMATCHES => search_in_groups(haystack, patterns, tolerance, &mut buffers.backtrack, &mut checked),
             more => Err(Error::usage(format!("a search allows at most {MAX_MISMATCHES} mismatches, not {more}"))),
         }
     }

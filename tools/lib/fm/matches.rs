@@ -34,6 +34,12 @@ impl Matches<'_> {
         self.all().fold(0, |total, found| total.saturating_add(found.rows.len()))
     }
 
+    /// Whether an index of `rows` rows has all of these. Only a damaged one gives others.
+    #[inline]
+    pub(super) fn lie_within(&self, rows: u64) -> bool {
+        self.all().all(|found| found.rows.is_empty() || found.rows.end <= rows)
+    }
+
     /// The share of `strand` in the best `most` hits. Fewer mismatches are better, and then the forward strand is.
     #[inline]
     pub fn best(&self, most: u64, strand: Strand) -> impl Iterator<Item = Match> {
