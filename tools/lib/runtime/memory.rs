@@ -47,7 +47,7 @@ impl fmt::Display for Size {
 
 /// What a tool holds before it does any work: its code, its libraries and its stack. Both figures are measured.
 pub fn baseline() -> u64 {
-    if cfg!(debug_assertions) { 7 * MIB } else { 4950 * KIB }
+    if cfg!(debug_assertions) { 7 * MIB } else { 5632 * KIB }
 }
 
 /// The default budget: nine tenths of the least of the cgroup's limit, Slurm's allocation and the free memory.
