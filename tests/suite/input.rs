@@ -172,7 +172,8 @@ fn the_memory_of_scatter_does_not_grow_with_a_record_or_a_line() {
         let report: serde_json::Value = serde_json::from_str(&folder.run("cat report.json")).unwrap();
         report["memory"]["measured_bytes"].as_u64().unwrap()
     };
-    let small = peak("cat clean.fa");
+    // A record of 10 MB fills the buffers that every long input uses.
+    let small = peak("echo '>r'; head -c 10000000 /dev/zero | tr '\\0' N");
     let unknown = long_line('N');
     let other = long_line('I');
     for text in [
