@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from engines import DATA, READS, ROOT, Engine, Snakemake, built
 from rattler_build import Stage0Recipe
-from test_modules import PACKAGE, TOOLS
+from test_modules import PACKAGE, TOOLS, VERSION
 
 PODMAN = {"CONTAINERS_CONF": str(Path(__file__).with_name("containers.conf"))}
 
@@ -29,7 +29,7 @@ def image() -> str:
 def test_the_image_has_the_tools_and_no_compiler(image: str) -> None:
     script = f"ps >&2; ! command -v cargo cc || exit 1; for tool in {' '.join(TOOLS)}; do $tool --version; done"
     said = subprocess.check_output(["podman", "run", "--rm", image, "bash", "-ec", script], env=os.environ | PODMAN)
-    assert said.decode().splitlines() == [f"{name} {PACKAGE['package']['version']}" for name in TOOLS]
+    assert said.decode().splitlines() == [f"{name} {VERSION}" for name in TOOLS]
 
 
 @pytest.fixture(scope="module", params=["podman", "apptainer"])
@@ -82,4 +82,4 @@ def test_a_pipeline_runs_through_the_image(
 def test_the_conda_recipe_renders_for_this_version() -> None:
     (variant,) = Stage0Recipe.from_file(ROOT / "containers/conda/recipe.yaml").render()
     package = variant.recipe.package
-    assert (package.name, str(package.version)) == (PACKAGE["package"]["name"], PACKAGE["package"]["version"])
+    assert (package.name, str(package.version)) == (PACKAGE["package"]["name"], VERSION)

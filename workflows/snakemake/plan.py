@@ -18,7 +18,7 @@ BASES_PER_BATCH = 4_000_000_000
 MOST_BATCH_BITS = 8
 # One job builds this many in a few minutes, with some 10 GB of temporary files at most.
 MOST_BASES_IN_ONE_JOB = 8_000_000_000
-# The rule of obi-estimate, in tools/lib/index/crowding.rs: minimizers of m bases suit this many k-mers times 4^m.
+# As in tools/lib/index/crowding.rs, minimizers of m bases suit this many k-mers times 4^m.
 KMERS_PER_MINIMIZER = 4
 # Reads at 30x have about one distinct k-mer in this many bases, most of them from errors.
 READ_BASES_PER_KMER = 8
