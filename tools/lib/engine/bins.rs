@@ -179,9 +179,14 @@ impl Bins {
         Ok(())
     }
 
-    /// Gives back the disk that a bin takes. It must not be read again.
-    pub fn release(&self, bin: usize) -> Result<()> {
-        self.files.release(bin)
+    /// Starts to read a bin's loads from the disk, and does not wait for them.
+    pub fn read_ahead(&self, bin: usize) {
+        self.files.read_ahead(bin);
+    }
+
+    /// Gives up the disk that a bin takes. It must not be read again.
+    pub fn release(&self, bin: usize) {
+        self.files.release(bin);
     }
 
     /// Regroups one bin by the `bits` bits of the route after the first `skip`.

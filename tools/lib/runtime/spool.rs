@@ -18,10 +18,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 const JOINED_BYTES: u64 = 64 << 10;
 /// A prefetch asks for this much of an extent's start. The CPU's own prefetcher follows on from there.
 const PREFETCH_BYTES: u64 = 1024;
-/// Most file systems take space back in blocks of this size.
-const DISK_BLOCK_BYTES: u64 = 4 << 10;
-/// A shorter extent would waste too much if it had its blocks to itself.
-const LEAST_RELEASED_BYTES: u64 = 8 * DISK_BLOCK_BYTES;
 
 /// The place of some bytes in a [`Spool`].
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -65,24 +61,6 @@ impl Spool {
     pub fn put_joined(&self, first: &[u8], second: &[u8]) -> Result<Extent> {
         let len = (first.len() + second.len()) as u64;
         let extent = Extent { start: self.end.fetch_add(len, Relaxed), len };
-        self.fill(extent, first, second, len).map(|()| extent)
-    }
-
-    /// As [`Spool::put`], for bytes whose room on disk [`Spool::release`] will give back.
-    pub fn put_releasable(&self, bytes: &[u8]) -> Result<Extent> {
-        let len = bytes.len() as u64;
-        if len < LEAST_RELEASED_BYTES {
-            return self.put(bytes);
-        }
-        let room_bytes = len.next_multiple_of(DISK_BLOCK_BYTES);
-        let start_after = |end: u64| end.next_multiple_of(DISK_BLOCK_BYTES);
-        let (Ok(end) | Err(end)) = self.end.fetch_update(Relaxed, Relaxed, |end| Some(start_after(end) + room_bytes));
-        let extent = Extent { start: start_after(end), len };
-        self.fill(extent, bytes, &[], room_bytes).map(|()| extent)
-    }
-
-    /// Writes to an extent that the counter has just handed out, and that takes `disk_bytes` if it is in the file.
-    fn fill(&self, extent: Extent, first: &[u8], second: &[u8], disk_bytes: u64) -> Result<()> {
         let mut parts = [(first, 0), (second, first.len())].into_iter();
         if let Some(address) = self.address(extent) {
             self.memory.prepare(extent.start..extent.start + extent.len);
@@ -90,33 +68,19 @@ impl Spool {
             parts.for_each(|(bytes, skip)| unsafe {
                 address.add(skip).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
             });
-            return Ok(());
+            return Ok(extent);
         }
-        self.file_bytes.add(disk_bytes);
+        self.file_bytes.add(len);
         let write =
             |bytes: &[u8], skip: usize| self.file()?.write_all_at(bytes, extent.start + skip as u64).at(self.place());
         if extent.len <= JOINED_BYTES && !second.is_empty() {
-            return write(&[first, second].concat(), 0);
+            return write(&[first, second].concat(), 0).map(|()| extent);
         }
-        parts.try_for_each(|(bytes, skip)| write(bytes, skip))
+        parts.try_for_each(|(bytes, skip)| write(bytes, skip)).map(|()| extent)
     }
 
-    /// Gives the file system back the room of an extent that [`Spool::put_releasable`] returned, if it can take it.
-    /// The extent must not be read or released again.
-    pub fn release(&self, extent: Extent) {
-        if extent.len >= LEAST_RELEASED_BYTES
-            && self.address(extent).is_none()
-            && let Some(Ok(file)) = self.file.get()
-        {
-            let room = Extent { len: extent.len.next_multiple_of(DISK_BLOCK_BYTES), ..extent };
-            if punch_hole(file, room) {
-                self.file_bytes.remove(room.len);
-            }
-        }
-    }
-
-    /// Empties the file, which any file system can do. Nothing that was put may be read or released afterwards.
-    pub fn release_all(&self) {
+    /// Empties the file. Nothing that was put may be read afterwards.
+    pub fn release(&self) {
         if let Some(Ok(file)) = self.file.get()
             && self.file_bytes.held() > 0
             && file.set_len(0).is_ok()
@@ -127,7 +91,7 @@ impl Spool {
 
     /// Forgets all that was put. The memory stays, to be filled again.
     pub fn clear(&mut self) {
-        self.release_all();
+        self.release();
         self.end = 0.into();
     }
 
@@ -207,18 +171,4 @@ fn read_ahead(file: &File, extent: Extent) {
         libc::posix_fadvise(descriptor, extent.start as _, extent.len as _, libc::POSIX_FADV_WILLNEED);
     }
     let _ = (file, extent);
-}
-
-/// Frees the blocks of an extent, and tells whether the file system could.
-#[cfg(target_os = "linux")]
-fn punch_hole(file: &File, extent: Extent) -> bool {
-    let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
-    let mode = libc::FALLOC_FL_PUNCH_HOLE | libc::FALLOC_FL_KEEP_SIZE;
-    // SAFETY: the descriptor is open, and the file is not mapped.
-    unsafe { libc::fallocate(descriptor, mode, extent.start as _, extent.len as _) == 0 }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn punch_hole(_: &File, _: Extent) -> bool {
-    false
 }

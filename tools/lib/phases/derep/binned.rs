@@ -119,7 +119,8 @@ impl Binned {
                 }
                 worker(bin, &mut |block| then(state, block, emit))?;
                 progress.advance(census[bin].payload_bytes);
-                self.bins.finish(bin)
+                self.bins.finish(bin);
+                Ok(())
             },
             sink,
         )?;

@@ -201,7 +201,7 @@ impl InputBins {
         self.runs.tmp_dir()
     }
 
-    /// Makes the next pass through the bins the last, which gives each bin's disk back as soon as it has been read.
+    /// Makes the next pass through the bins the last, which gives the disk back as the bins are read.
     pub fn release_as_read(&mut self) {
         self.releases = true;
     }
@@ -227,13 +227,17 @@ impl InputBins {
         Ok(runs)
     }
 
-    /// Starts to read a bin's runs from the disk, and does not wait for them.
+    /// Starts to read a bin's records and runs from the disk, and does not wait for them.
     pub(super) fn read_ahead(&self, bin: usize) {
+        self.records.read_ahead(bin);
         self.runs.read_ahead(bin);
     }
 
     /// Takes note that this pass is done with a bin.
-    pub(super) fn finish(&self, bin: usize) -> Result<()> {
-        if self.releases { self.records.release(bin).and(self.runs.release(bin)) } else { Ok(()) }
+    pub(super) fn finish(&self, bin: usize) {
+        if self.releases {
+            self.records.release(bin);
+            self.runs.release(bin);
+        }
     }
 }

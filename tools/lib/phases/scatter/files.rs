@@ -207,7 +207,7 @@ fn write_sections(
                 None => bins.for_each(bin, write)?,
             }
             if place_in_bin == 0 {
-                bins.release(bin)?;
+                bins.release(bin);
             }
         }
         sink(Item::End { dataset })?;
