@@ -1,6 +1,10 @@
-"""The whole graph from sequences to FASTA, beside Cuttlefish, and simplitigs beside the least possible length."""
+"""The whole graph from sequences to FASTA, beside Cuttlefish and GGCAT, and simplitigs beside the least possible length.
+
+No registry has GGCAT, so its rows are printed only if `ggcat` is on PATH.
+"""
 
 import json
+import shutil
 import sys
 from collections import Counter
 from pathlib import Path
@@ -14,10 +18,15 @@ READS = "data/reads_1.fq.gz data/reads_2.fq.gz"
 WORKLOADS = {"chrx": ("data/chrx.fa", 1, "--ref", 3), "reads": (READS, 2, "--read", 4)}
 # What BCALM finds. `building.unitigs` compares its sequences with those of one partition.
 CHRX_UNITIGS = 752_118
+HAS_GGCAT = shutil.which("ggcat") is not None
 
 
 def stitch(files: str, least: int) -> str:
     return f"obi-build {files} --min-count {least} -t 2 --until compact | obi-stitch -t 2 -o x.fa"
+
+
+def ggcat(files: str, least: int, flags: str = "") -> str:
+    return f"ggcat build -k {K} -s {least} -j 2 -t ggcat.tmp {flags} -o ggcat.fa {files}"
 
 
 def graph(bench: Bench) -> None:
@@ -25,13 +34,17 @@ def graph(bench: Bench) -> None:
     for name, (files, least, kind, target) in WORKLOADS.items():
         inputs = ",".join(files.split())
         cuttlefish = f"mkdir -p tmp; cuttlefish build {kind} -s {inputs} -k {K} -c {least} -t 2 -w tmp -o peer"
-        ours, peer = bench.race([stitch(files, least), cuttlefish])
+        peers = {"Cuttlefish": cuttlefish} | ({"GGCAT": ggcat(files, least)} if HAS_GGCAT else {})
+        ours, *peer_costs = bench.race([stitch(files, least), *peers.values()])
         whole = f"obi-build {files} --min-count {least} -t 2 -p 0 --until unitig | obi-dump --format fasta"
         digest = bench.sh("bench-aid unitigs < x.fa")
         bench.same(name, digest, bench.sh(f"{whole} | bench-aid unitigs"))
         if name == "chrx":
             bench.same(name, int(digest.split()[0]), CHRX_UNITIGS)
-        bench.faster(f"unitigs of `{name}`, from sequences to FASTA", ours, "Cuttlefish", peer, target)
+        if HAS_GGCAT:
+            bench.same(name, digest, bench.sh("bench-aid unitigs < ggcat.fa"))
+        for peer, cost in zip(peers, peer_costs, strict=True):
+            bench.faster(f"unitigs of `{name}`, from sequences to FASTA", ours, peer, cost, target)
 
 
 def graph_budget(bench: Bench) -> None:
@@ -75,6 +88,11 @@ def simplitigs(bench: Bench) -> None:
         excess = 100 * (written["bases"] / least_bases - 1)
         job = f"simplitigs of `{name}`, {written['bases']:,} bases"
         bench.at_most(job, excess, "% more", 2, f"the lower bound, {least_bases:,}")
+        if HAS_GGCAT:
+            bench.sh(ggcat(files, least, "--eulertigs"))
+            peer_bases = int(bench.sh("grep -v '>' ggcat.fa | tr -d '\\n' | wc -c"))
+            excess = 100 * (written["bases"] / peer_bases - 1)
+            bench.at_most("the same", excess, "% more", 2, f"GGCAT's Eulertigs, {peer_bases:,}")
 
 
 def graph_at_scale(bench: Bench) -> None:
@@ -89,3 +107,8 @@ def graph_at_scale(bench: Bench) -> None:
     unitigs = json.loads(bench.sh("cat x.json"))["output"]["sequences"]
     job = f"{unitigs:,} unitigs of `mammal` in 2 GiB, in {cost.seconds:.0f} s (one run)"
     bench.at_most(job, cost.peak_mib, "MiB", 2048)
+    if HAS_GGCAT:
+        digest = bench.sh("bench-aid unitigs < x.fa; rm x.cmp x.fa")
+        peer = bench.once(ggcat("data/mammal.fa", 1))
+        bench.same("`mammal`", digest, bench.sh("bench-aid unitigs < ggcat.fa"))
+        bench.faster("the same (one run)", cost, f"GGCAT, in {peer.peak_mib:.0f} MiB,", peer, 3)
