@@ -1,11 +1,8 @@
 //! Damaged, cut, mixed and misplaced files are refused.
 
-#[path = "../support/container.rs"]
-mod container;
-
+use crate::container::{consume, resealed, verify};
 use crate::fixtures::{FOLDER, SEQUENCE};
 use crate::shell::Dir;
-use container::{consume, resealed, verify};
 use fastrand::Rng;
 use obi::format::Phase;
 

@@ -106,3 +106,32 @@ fn the_vectors_in_the_manual_hold() {
         assert_eq!(format!("{:#018x}", kmer.route(scheme).0), row[5]);
     }
 }
+
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn an_octet_has_the_records_and_the_routes_of_its_eight_superkmers() {
+    use obi::format::record;
+    use obi::kmer::lanes::{Avx2, OCTET};
+
+    let Some(avx2) = Simd::available().into_iter().find_map(Avx2::of) else { return };
+    let mut rng = Rng::with_seed(4);
+    let scheme = Scheme::DEFAULT;
+    let mut splitter = Splitter::new(scheme, None, Simd::chosen());
+    for _ in 0..20 {
+        let source = genome(&mut rng, 3000);
+        splitter.split((reads(&mut rng, &source, 30).join("N") + &source).as_bytes());
+        assert!(splitter.count() > 300);
+        for (number, placed) in splitter.superkmers::<u64>(scheme).enumerate() {
+            let lane = number % OCTET;
+            let octet = splitter.octet(number - lane, avx2);
+            let mut expected = [0; _];
+            let bytes = record::write(&placed.superkmer, 1, scheme, &mut expected);
+            assert_eq!(record::short_record_bytes(octet.flanks.kmers().to_array()[lane]), bytes);
+            assert_eq!(record::write_octet(&octet)[lane][..bytes], expected[..bytes]);
+            let key = octet.route_keys().to_array()[lane];
+            assert_eq!(Route::from_key(u64::from(key) << 32, scheme.m()), placed.route);
+            assert_eq!(octet.position.to_array()[lane], placed.position);
+            assert_eq!(octet.reversed.to_array()[lane] != 0, placed.reversed);
+        }
+    }
+}

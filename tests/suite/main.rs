@@ -5,6 +5,8 @@ mod batches;
 #[path = "../support/both_paths.rs"]
 mod both_paths;
 mod collections;
+#[path = "../support/container.rs"]
+mod container;
 mod counting;
 mod damage;
 mod estimate;
@@ -16,6 +18,7 @@ mod input_cases;
 mod kernels;
 mod layers;
 mod locate;
+mod long_scans;
 mod lookup;
 mod manual;
 mod many_threads;

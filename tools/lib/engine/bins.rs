@@ -5,7 +5,7 @@
 
 use crate::Result;
 use crate::format::block::{Label, Totals};
-use crate::format::record::{self, UNIFORM_BYTES};
+use crate::format::record::{self, ShortRecord, UNIFORM_BYTES};
 use crate::kmer::simd::{prefetch, prefetch_near};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
@@ -322,11 +322,43 @@ impl Buffers {
         scheme: Scheme,
         sink: &BinSink<'_>,
     ) -> Result<()> {
+        self.push_with(
+            bin,
+            superkmer.span.kmers,
+            sink,
+            #[inline(always)]
+            |room| record::write(superkmer, count, scheme, room),
+        )
+    }
+
+    /// As [`Buffers::push`], for a record that has been written.
+    #[inline(always)]
+    pub fn push_short(&mut self, bin: usize, record: &ShortRecord, kmers: u32, sink: &BinSink<'_>) -> Result<()> {
+        self.push_with(
+            bin,
+            kmers,
+            sink,
+            #[inline(always)]
+            |room| {
+                room[..record.len()].copy_from_slice(record);
+                record::short_record_bytes(kmers)
+            },
+        )
+    }
+
+    /// `write` gives the length of the record.
+    #[inline(always)]
+    fn push_with(
+        &mut self,
+        bin: usize,
+        kmers: u32,
+        sink: &BinSink<'_>,
+        write: impl FnOnce(&mut [u8; UNIFORM_BYTES]) -> usize,
+    ) -> Result<()> {
         let fill = &mut self.fills[bin];
         let at = bin * self.stride + fill.bytes;
-        let room = self.bytes[at..].first_chunk_mut().expect("a buffer is flushed before it is full");
-        fill.bytes += record::write(superkmer, count, scheme, room);
-        fill.tally += 1 << u32::BITS | u64::from(superkmer.span.kmers);
+        fill.bytes += write(self.bytes[at..].first_chunk_mut().expect("a buffer is flushed before it is full"));
+        fill.tally += 1 << u32::BITS | u64::from(kmers);
         let full = fill.bytes + UNIFORM_BYTES > self.stride;
         prefetch(&self.bytes, at + PREFETCH_AHEAD_BYTES);
         if full { self.flush_bin(bin, sink) } else { Ok(()) }

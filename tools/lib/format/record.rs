@@ -9,6 +9,8 @@ use super::{Block, damaged, varint};
 use crate::kmer::bits::width_of;
 use crate::kmer::superkmer::{Scheme, Span, SuperKmer};
 use crate::kmer::word::{Bases, Word};
+#[cfg(target_arch = "x86_64")]
+use crate::kmer::{lanes::OCTET, octet::PlacedOctet};
 use crate::{Error, Result};
 
 /// The tag of a record whose k-mers share a count that follows the bases.
@@ -177,6 +179,28 @@ pub fn write<W: Word>(superkmer: &SuperKmer<W>, count: u64, scheme: Scheme, out:
     }
     out[len] = rest as u8;
     len + 1
+}
+
+/// A record of the default scheme with a count of 1, and zeros after it.
+pub type ShortRecord = [u8; 16];
+
+/// The length of such a record with this many k-mers.
+#[inline(always)]
+pub fn short_record_bytes(kmers: u32) -> usize {
+    (head_bits(Scheme::DEFAULT) + 2 * (kmers + Scheme::DEFAULT.k() - 1) + 7) as usize / 8
+}
+
+/// The vector twin of [`write()`], for eight super-k-mers that were each seen once.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub fn write_octet(placed: &PlacedOctet) -> [ShortRecord; OCTET] {
+    let field_bits = field_bits(Scheme::DEFAULT);
+    let head_bits = head_bits(Scheme::DEFAULT);
+    let head = placed.flanks.kmers() | placed.flanks.offset << field_bits | 1 << (2 * field_bits);
+    let [a, b, c] = placed.bases();
+    let rest_bits = u32::BITS - head_bits;
+    let words = [head | a << head_bits, a.joined_with(b, rest_bits), b.joined_with(c, rest_bits), c >> rest_bits];
+    bytemuck::cast(head.avx2().rows(words))
 }
 
 /// Fills a block with records.

@@ -6,7 +6,7 @@
 
 use super::parts;
 use crate::kmer::bits::{Packed, width_of};
-use crate::kmer::simd::{Simd, prefetch, vectorized};
+use crate::kmer::simd::{Simd, prefetch, prefetch_near, vectorized};
 use std::ops::{Range, RangeInclusive};
 
 /// The overflow table is indexed every this many k-mers, so an entry needs only a byte to name its own.
@@ -16,38 +16,67 @@ const OCTET: usize = 8;
 /// The bits that one short read is sure to give.
 const READ_BITS: u32 = 56;
 
-/// The masks that add up a word of narrow fields, by counting each of their bits across all of them at once.
+/// The widest fields that are added up a word at a time, and the widest whose bits are counted for that.
+const MOST_SUMMED_BITS: u32 = 14;
+const MOST_COUNTED_BITS: u32 = 3;
+/// A least count of this many bits leaves room for the sum of any run in a `u64`.
+const SHORT_COUNT_BITS: u32 = 48;
+
+/// The masks that add up all the fields of a word at once.
 #[derive(Clone, Copy, Default)]
-struct Planes {
+struct WordSum {
     /// How many fields one read gives. 0 if they are too wide for this.
     fields: u32,
-    masks: [u64; 4],
-    /// The shifts that bring each bit of a field down to its lowest, and those lowest bits if there are escapes.
-    shifts: [u32; 4],
-    escapes: u64,
+    /// Multiplying by `pair_ones` gathers the sums of pairs of fields from this bit on.
+    gathered_bit: u32,
+    /// The lowest bit of each field, and of each pair of fields.
+    ones: u64,
+    pair_ones: u64,
+    /// The first field of each pair.
+    even_fields: u64,
+    /// The highest bit of each field, if there are escapes.
+    escape_bits: u64,
 }
 
-impl Planes {
-    fn new(width: u32, escapes: bool) -> Self {
-        let lowest: u64 = (0..READ_BITS).step_by(width.max(1) as usize).map(|bit| 1 << bit).sum();
+impl WordSum {
+    fn new(width: u32, has_escapes: bool) -> Self {
         match width {
-            0 if !escapes => Self { fields: 64, ..Self::default() },
-            1..=4 => Self {
-                fields: READ_BITS / width,
-                masks: [0, 1, 2, 3].map(|plane| if plane < width { lowest << plane } else { 0 }),
-                shifts: [0, 1, 2, 3].map(|plane| plane.min(width - 1)),
-                escapes: if escapes { lowest } else { 0 },
-            },
+            0 if !has_escapes => Self { fields: u64::BITS, ..Self::default() },
+            1..=MOST_SUMMED_BITS => {
+                let pairs = READ_BITS / (2 * width);
+                let pair_ones: u64 = (0..pairs).map(|pair| 1 << (2 * width * pair)).sum();
+                let ones = pair_ones | pair_ones << width;
+                Self {
+                    fields: 2 * pairs,
+                    gathered_bit: 2 * width * (pairs - 1),
+                    ones,
+                    pair_ones,
+                    even_fields: pair_ones * all_ones(width),
+                    escape_bits: if has_escapes { ones << (width - 1) } else { 0 },
+                }
+            }
             _ => Self::default(),
         }
     }
 
     /// Adds up the fields in `word`, escapes too.
     #[inline(always)]
-    fn sum(&self, word: u64) -> FieldSum {
-        let sum: u32 = (0..4).map(|plane| (word & self.masks[plane]).count_ones() << plane).sum();
-        let full_fields = self.shifts[1..].iter().fold(word & self.escapes, |full, shift| full & word >> shift);
-        FieldSum { sum: sum.into(), escapes: full_fields.count_ones() }
+    fn sum(&self, word: u64, width: u32) -> u64 {
+        let plane = |bit: u32| u64::from((word & self.ones << bit).count_ones()) << bit;
+        match width {
+            ..=1 => word.count_ones().into(),
+            2..=MOST_COUNTED_BITS => plane(0) + plane(1) + if width > 2 { plane(2) } else { 0 },
+            _ => {
+                let pairs = (word & self.even_fields) + (word >> width & self.even_fields);
+                pairs.wrapping_mul(self.pair_ones) >> self.gathered_bit & !(!0 << (2 * width))
+            }
+        }
+    }
+
+    /// Counts the fields of all ones. Only in those does adding 1 to the lower bits carry into a highest bit that is set.
+    #[inline(always)]
+    fn escapes(&self, word: u64) -> u32 {
+        (((word & !self.escape_bits) + self.ones) & word & self.escape_bits).count_ones()
     }
 }
 
@@ -59,19 +88,11 @@ pub struct FieldSum {
     pub escapes: u32,
 }
 
-impl FieldSum {
-    #[inline(always)]
-    fn add(&mut self, other: Self) {
-        self.sum += other.sum;
-        self.escapes += other.escapes;
-    }
-}
-
 /// The counts of one shard, by the k-mers' numbers.
 pub struct Counts<'a> {
     least: u64,
     fields: Packed<'a>,
-    planes: Planes,
+    word_sum: WordSum,
     /// A field with this value stands for an entry of the overflow table.
     escape: u64,
     /// The entries before each group, then each entry's place in its group, and its count.
@@ -210,7 +231,10 @@ impl<'a> Counts<'a> {
         Some(Self {
             least,
             fields,
-            planes: Planes::new(fields.width, !places.is_empty()),
+            word_sum: match least >> SHORT_COUNT_BITS {
+                0 => WordSum::new(fields.width, !places.is_empty()),
+                _ => WordSum::default(),
+            },
             escape,
             groups,
             places,
@@ -221,14 +245,14 @@ impl<'a> Counts<'a> {
     /// The counts of an index that keeps none, where every k-mer counts as 1.
     pub fn ones() -> Self {
         let none = Packed::ZEROS;
-        let planes = Planes::new(0, false);
-        Self { least: 1, fields: none, planes, escape: u64::MAX, groups: none, places: &[], overflow: none }
+        let word_sum = WordSum::new(0, false);
+        Self { least: 1, fields: none, word_sum, escape: u64::MAX, groups: none, places: &[], overflow: none }
     }
 
     /// Asks for a k-mer's field.
     #[inline(always)]
     pub fn prefetch(&self, number: u32) {
-        self.fields.prefetch(number as usize);
+        prefetch_near(self.fields.bits.bytes(), number as usize * self.fields.width as usize / 8);
     }
 
     /// The count of one k-mer.
@@ -243,8 +267,8 @@ impl<'a> Counts<'a> {
     /// The entries of the overflow table in the groups before k-mer `number`'s, and in that one.
     #[inline(always)]
     fn group(&self, number: u32) -> Range<usize> {
-        self.groups.get_short(number as usize / GROUP) as usize
-            ..self.groups.get_short(number as usize / GROUP + 1) as usize
+        let [start, end] = self.groups.get_two_short(number as usize / GROUP);
+        start as usize..end as usize
     }
 
     /// The entries of the overflow table before k-mer `number`.
@@ -260,36 +284,45 @@ impl<'a> Counts<'a> {
     /// call [`Counts::prefetch_group`], [`Counts::prefetch_overflow`] and [`Counts::overflow_sum`], each some time later.
     #[inline(always)]
     pub fn sum(&self, number: u32, kmers: u32) -> FieldSum {
-        let mut fields = if kmers <= self.planes.fields {
+        if kmers <= self.word_sum.fields {
             self.sum_one_read(number, kmers)
         } else {
             self.sum_many_reads(number, kmers)
-        };
-        fields.sum -= u128::from(self.escape) * u128::from(fields.escapes);
-        fields.sum += u128::from(self.least) * u128::from(kmers - fields.escapes);
-        fields
+        }
     }
 
     #[inline(always)]
     fn sum_one_read(&self, number: u32, kmers: u32) -> FieldSum {
         let width = self.fields.width;
-        self.planes.sum(self.fields.bits.load::<u64>(number as usize * width as usize) & !(!0 << (kmers * width)))
+        let word = self.fields.bits.load::<u64>(number as usize * width as usize) & !(!0 << (kmers * width));
+        let escapes = self.word_sum.escapes(word);
+        let above_least = self.word_sum.sum(word, width) - self.escape * u64::from(escapes);
+        FieldSum { sum: (above_least + self.least * u64::from(kmers - escapes)).into(), escapes }
     }
 
     #[inline(always)]
     fn sum_many_reads(&self, number: u32, kmers: u32) -> FieldSum {
-        let fields_per_read = self.planes.fields;
-        let mut fields = FieldSum::default();
-        if fields_per_read > 0 {
-            for done in (0..kmers).step_by(fields_per_read as usize) {
-                fields.add(self.sum_one_read(number.wrapping_add(done), fields_per_read.min(kmers - done)));
-            }
-        } else {
-            for field in (number as usize..).take(kmers as usize).map(|number| self.fields.get(number)) {
-                fields.add(FieldSum { sum: field.into(), escapes: (field == self.escape).into() });
-            }
+        let fields_per_read = self.word_sum.fields;
+        let mut total = FieldSum::default();
+        let mut done = 0;
+        while done < kmers {
+            let first = number.wrapping_add(done);
+            let part = match fields_per_read {
+                0 => self.one_wide_field(first),
+                _ => self.sum_one_read(first, fields_per_read.min(kmers - done)),
+            };
+            total.sum += part.sum;
+            total.escapes += part.escapes;
+            done += fields_per_read.max(1);
         }
-        fields
+        total
+    }
+
+    fn one_wide_field(&self, number: u32) -> FieldSum {
+        match self.fields.get(number as usize) {
+            field if field == self.escape && !self.places.is_empty() => FieldSum { sum: 0, escapes: 1 },
+            field => FieldSum { sum: u128::from(self.least) + u128::from(field), escapes: 0 },
+        }
     }
 
     /// Asks for the memory that [`Counts::prefetch_overflow`] will read.
@@ -311,7 +344,11 @@ impl<'a> Counts<'a> {
     #[inline(always)]
     pub fn overflow_sum(&self, number: u32, escapes: u32) -> u128 {
         let first = self.entry(number);
-        (0..escapes as usize).map(|i| u128::from(self.overflow.get(first.wrapping_add(i)))).sum()
+        let entries = (0..escapes as usize).map(|entry| first.wrapping_add(entry));
+        if self.overflow.width <= SHORT_COUNT_BITS {
+            return entries.map(|entry| self.overflow.get_short(entry)).sum::<u64>().into();
+        }
+        entries.map(|entry| u128::from(self.overflow.get(entry))).sum()
     }
 }
 
@@ -320,7 +357,7 @@ fn counts_come_back_at_every_width_and_few_overflow_by_default() {
     let mut rng = fastrand::Rng::with_seed(2);
     for round in 0..300 {
         let spread = rng.u32(0..=63);
-        let floor = rng.u64(1..1000);
+        let floor = rng.u64(1..1000) << if round % 7 == 0 { 50 } else { 0 };
         let counts: Vec<u64> = (0..rng.usize(1..900))
             .map(|_| match rng.u32(..200) {
                 0 if spread > 0 => u64::MAX,

@@ -30,6 +30,8 @@ pub struct PartitionSet {
     pub dataset: u64,
     /// The most layers in any partition.
     pub layers: usize,
+    /// Routes that agree in this many bits lead to the same shards.
+    pub shard_bits: u32,
     /// The files or folders that were named, for messages.
     pub name: String,
     sources: Vec<Source>,
@@ -67,8 +69,11 @@ impl PartitionSet {
         let params = partitions[0].section().header.params;
         let dataset = roster.dataset()?;
         let layers = partitions.iter().map(|partition| partition.layers().len()).max().unwrap_or(0);
+        let own_bits = partitions.iter().flat_map(Partition::layers).map(|layer| layer.shard_bits).max().unwrap_or(0);
+        let shard_bits = params.partition_bits + own_bits;
         let Manifest { samples, names, .. } = first.unwrap_or_default();
-        let mut index = Self { partitions, params, samples, absent_names: None, dataset, layers, name, sources };
+        let mut index =
+            Self { partitions, params, samples, absent_names: None, dataset, layers, shard_bits, name, sources };
         if let Some(digest) = names {
             let found = index.find_names(digest, tmp_dir)?;
             index.absent_names = found.is_none().then_some(digest);

@@ -18,6 +18,7 @@ use crate::kmer::word::Word;
 use crate::{Error, Result};
 
 /// What a shard stores for each k-mer.
+#[allow(clippy::large_enum_variant, reason = "a box would cost every lookup another cache miss")]
 pub enum Values<'a> {
     /// The counts of an index with one sample.
     One(Counts<'a>),

@@ -148,7 +148,7 @@ fn write_offsets(scratch: &LaneArrays, first: &mut [u8], last: &mut [u8]) {
 /// The other strand of the 16 bases in each lane.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn reverse_complement(bases: __m256i) -> __m256i {
+pub(super) fn reverse_complement(bases: __m256i) -> __m256i {
     const REVERSED_BYTES: [u32; LANES] =
         [0x0001_0203, 0x0405_0607, 0x0809_0a0b, 0x0c0d_0e0f, 0x0001_0203, 0x0405_0607, 0x0809_0a0b, 0x0c0d_0e0f];
     let swap = |word, bits: u32, low: u32| {

@@ -79,8 +79,16 @@ impl<'a> Padded<'a> {
     }
 
     /// The bytes without the padding.
+    #[inline(always)]
     pub fn bytes(&self) -> &'a [u8] {
-        &self.bytes[..self.last]
+        // SAFETY: `last` lies within the bytes.
+        unsafe { self.bytes.get_unchecked(..self.last) }
+    }
+
+    /// The bytes and their padding.
+    #[inline(always)]
+    pub fn with_padding(&self) -> &'a [u8] {
+        self.bytes
     }
 
     /// Reads from a bit on. The top seven bits of the result may be missing, and a read out of range gives rubbish.
@@ -149,6 +157,17 @@ impl<'a> Packed<'a> {
     #[inline(always)]
     pub fn get_short(&self, index: usize) -> u64 {
         self.bits.load::<u64>(index.wrapping_mul(self.width as usize)) & self.mask
+    }
+
+    /// As [`Packed::get_short`], for a number and the one after it.
+    #[inline(always)]
+    pub fn get_two_short(&self, index: usize) -> [u64; 2] {
+        let bit = index.wrapping_mul(self.width as usize);
+        let at = (bit / 8).min(self.bits.last);
+        // SAFETY: `last` leaves `PADDING` bytes after it.
+        let bytes = unsafe { self.bits.bytes.get_unchecked(at..at + PADDING) };
+        let number_at = |bit: usize| u64::from_slice(&bytes[bit / 8..][..8]) >> (bit % 8) & self.mask;
+        [number_at(bit % 8), number_at(bit % 8 + self.width as usize % 64)]
     }
 
     /// Asks for the cache line of a number.

@@ -6,9 +6,9 @@
 use super::word::mix;
 
 /// Those of SplitMix64. They are odd, so multiplying by them can be undone. Changing them changes the file format.
-const MULTIPLIERS: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
+pub(super) const MULTIPLIERS: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
 /// The fraction of √2. It keeps the minimizer that is all A, whose number is 0, from having the route 0.
-const SEED: u64 = 0x6a09_e667_f3bc_c908;
+pub(super) const SEED: u64 = 0x6a09_e667_f3bc_c908;
 
 /// The hash of a minimizer, which decides where its k-mers go.
 ///
@@ -35,8 +35,14 @@ impl Route {
         // The key is hashed in the top bits of the word, so that products wrap at its own width.
         let x = ((key ^ SEED) << spare_bits).wrapping_mul(MULTIPLIERS[0]);
         let x = (x ^ (x >> m & !0 << spare_bits)).wrapping_mul(MULTIPLIERS[1]);
+        Self::from_key(x, m)
+    }
+
+    /// The route with these top [`Route::key_bits`] bits. The other bits of `key` must be 0.
+    #[inline(always)]
+    pub fn from_key(key: u64, m: u32) -> Self {
         // The bits below are filled too, so that a short minimizer can still be routed by many bits.
-        Self(x | mix(x) >> Self::key_bits(m))
+        Self(key | mix(key) >> Self::key_bits(m))
     }
 
     /// The inverse of [`Route::of`]. It reads the top [`Route::key_bits`] bits only.

@@ -218,3 +218,21 @@ prefetcher! {
     /// As [`prefetch`], for a line that is in the second-level cache and is wanted in the first.
     prefetch_near, _MM_HINT_T0, "prfm pldl1keep, [{0}]"
 }
+
+/// Calls `ask` with each item, and some items later `work` with it and with what `ask` gave. So `ask` can prefetch for
+/// `work`. A loop that only prefetches would ask for more than the core can fetch, and the rest would be dropped.
+#[inline(always)]
+pub fn for_each_ahead<T, A: Copy + Default>(items: &[T], mut ask: impl FnMut(&T) -> A, mut work: impl FnMut(&T, A)) {
+    const AHEAD: usize = 16;
+    let mut asked = [A::default(); AHEAD];
+    for (asked, item) in asked.iter_mut().zip(items) {
+        *asked = ask(item);
+    }
+    for (number, item) in items.iter().enumerate() {
+        let answer = asked[number % AHEAD];
+        if let Some(later) = items.get(number + AHEAD) {
+            asked[number % AHEAD] = ask(later);
+        }
+        work(item, answer);
+    }
+}

@@ -6,7 +6,11 @@
 
 use super::bits::{PADDING, Padded};
 use super::entropy::EntropyFilter;
+#[cfg(target_arch = "x86_64")]
+use super::lanes::{Avx2, OCTET};
 use super::minimizer::{self, KeyArrays, LONG_TILE, TILE};
+#[cfg(target_arch = "x86_64")]
+use super::octet::PlacedOctet;
 use super::pack;
 use super::route::Route;
 use super::simd::{Level, Simd, vectorized};
@@ -21,7 +25,9 @@ pub const PAGE_BASES: usize = 1 << 16;
 const TAIL_BASES: usize = 128;
 /// What one word may add to a list of positions: its 64 bits, and a vector that is written past them.
 const MOST_POSITIONS_WRITTEN: usize = 64 + 16;
-/// Those lists grow by this many at a time.
+/// The lists have this many more than the page's super-k-mers, so that the last can be read as a whole vector.
+const SPARE_POSITIONS: usize = 8;
+/// They grow by this many at a time.
 const POSITIONS_GROWTH: usize = 1024;
 
 /// A super-k-mer, and where it lies in its page.
@@ -43,6 +49,13 @@ struct Anchor {
     bit: usize,
     position: u32,
     reversed: bool,
+}
+
+/// The start of some positions with no valid k-mer.
+#[derive(Clone, Copy)]
+struct Gap {
+    superkmers_before: u32,
+    position: u32,
 }
 
 /// As `Iterator::map`, whose `next` the compiler may leave outside the loop, and so without the loop's instruction set
@@ -80,12 +93,13 @@ pub struct Splitter {
     padded_bases: usize,
     /// A bit for each position where a k-mer starts.
     valid: Vec<u64>,
-    /// The minimizer's offset in each k-mer, after one spare byte.
+    /// The minimizer's offset in each k-mer, after one spare byte and before [`PADDING`] more.
     offsets: Vec<u8>,
     /// The first k-mer of each super-k-mer.
     firsts: Vec<u32>,
     /// The k-mer after its last.
     ends: Vec<u32>,
+    gaps: Vec<Gap>,
     /// The super-k-mers in the page.
     len: usize,
 }
@@ -106,6 +120,7 @@ impl Splitter {
             offsets: Vec::new(),
             firsts: Vec::new(),
             ends: Vec::new(),
+            gaps: Vec::new(),
             len: 0,
         }
     }
@@ -154,7 +169,7 @@ impl Splitter {
         self.padded_bases = bases / 64 * 64 + TAIL_BASES;
         self.packed.resize(self.padded_bases / 2 + 2 * PADDING, 0);
         self.valid.resize(self.padded_bases / 64, 0);
-        self.offsets.resize(self.padded_bases + 1, 0);
+        self.offsets.resize(1 + self.padded_bases + PADDING, 0);
     }
 
     fn find(&mut self) {
@@ -221,21 +236,33 @@ impl Splitter {
     #[inline(always)]
     fn find_bounds(&mut self) {
         let mut firsts = 0;
-        let mut ends = 0;
         let mut valid_before = 0;
+        self.gaps.clear();
         for (word, &valid) in self.valid.iter().enumerate() {
             if self.firsts.len() < firsts + MOST_POSITIONS_WRITTEN {
                 self.firsts.resize(firsts + POSITIONS_GROWTH, 0);
-                self.ends.resize(firsts + POSITIONS_GROWTH, 0);
             }
             let offsets: &[u8; 65] = self.offsets[64 * word..][..65].try_into().expect("65 bytes");
             let after_valid = valid << 1 | valid_before >> 63;
             let goes_on = pack::bits(|i| offsets[i] == offsets[i + 1].wrapping_add(1)) & valid & after_valid;
-            firsts = positions(self.simd, valid & !goes_on, 64 * word as u32, &mut self.firsts, firsts);
-            ends = positions(self.simd, after_valid & !goes_on, 64 * word as u32, &mut self.ends, ends);
+            let starts = valid & !goes_on;
+            let mut gap_starts = after_valid & !valid;
+            while gap_starts != 0 {
+                let bit = gap_starts.trailing_zeros();
+                gap_starts &= gap_starts - 1;
+                let superkmers_before = firsts as u32 + (starts & !(!0 << bit)).count_ones();
+                self.gaps.push(Gap { superkmers_before, position: 64 * word as u32 + bit });
+            }
+            firsts = positions(self.simd, starts, 64 * word as u32, &mut self.firsts, firsts);
             valid_before = valid;
         }
         self.len = firsts;
+        // Each ends where the next starts, unless a gap follows it.
+        self.ends.clear();
+        self.ends.extend_from_slice(&self.firsts[1..][..firsts + SPARE_POSITIONS]);
+        for gap in &self.gaps {
+            self.ends[gap.superkmers_before as usize - 1] = gap.position;
+        }
     }
 
     /// Makes something of each super-k-mer from the packed page and its anchor.
@@ -290,6 +317,24 @@ impl Splitter {
                 Probe::new(Route::of(minimizer_at(packed, bit, m), m), Flanks { left, right, span }, tag)
             },
         )
+    }
+
+    /// The number of the page's super-k-mers.
+    pub fn count(&self) -> usize {
+        self.len
+    }
+
+    /// The super-k-mers from number `first` on, for a splitter of the default scheme. Past the last, lanes hold rubbish.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn octet(&self, first: usize, avx2: Avx2) -> PlacedOctet {
+        debug_assert_eq!(self.scheme, Scheme::DEFAULT);
+        let padded = |bytes| Padded::new(bytes).unwrap_or(Padded::ZEROS);
+        let eight = |list: &[u32]| *list[first..].first_chunk::<OCTET>().expect("the lists have room to spare");
+        let bounds = [avx2.each(eight(&self.firsts)), avx2.each(eight(&self.ends))];
+        let offset = (bounds[0] + 1).gather_bytes(padded(&self.offsets))[0] & u32::from(u8::MAX);
+        let minimizer_bit = ((bounds[0] + offset) << 1) + 8 * PADDING as u32;
+        PlacedOctet::read(padded(&self.packed), minimizer_bit, bounds, offset)
     }
 
     /// How many valid k-mers, of those that the entropy filter keeps, start in a range of the page.

@@ -14,7 +14,11 @@
 //! [`encode()`] writes all this, and [`v1`] reads what format version 1 stored.
 
 pub mod crowd;
+#[cfg(target_arch = "x86_64")]
+mod eight;
 mod encode;
+#[cfg(target_arch = "x86_64")]
+pub mod octet;
 pub mod ring;
 pub mod table;
 pub mod v1;
@@ -24,6 +28,8 @@ pub use encode::encode;
 
 use super::parts;
 use crate::kmer::bits::width_of;
+#[cfg(target_arch = "x86_64")]
+use crate::kmer::lanes::Lanes;
 use crate::kmer::route::{Prefix, Route};
 use crate::kmer::simd::Simd;
 use crate::kmer::superkmer::{Flanks, Scheme, SuperKmer};
@@ -81,6 +87,14 @@ impl RouteFields {
         (self.minimizer(route) >> self.key_bits) as u32
     }
 
+    /// The vector twin of [`RouteFields::cell`] and [`RouteFields::key`], for the top halves of eight routes.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn cells_and_keys(&self, routes: Lanes) -> [Lanes; 2] {
+        let minimizers = routes >> self.unused_bits.wrapping_sub(u32::BITS) & self.minimizer_mask as u32;
+        [minimizers >> self.key_bits, minimizers.low_bits(self.key_bits)]
+    }
+
     /// What that cell stores of the minimizer.
     #[inline(always)]
     pub fn key(&self, route: Route) -> u64 {
@@ -96,7 +110,7 @@ pub struct Dense<'a> {
     pub crowds: Crowds<'a>,
     /// The super-k-mers of the crowded minimizers, whose k-mers are numbered after those of the main table.
     pub crowded: Table<'a>,
-    crowded_cells: u32,
+    pub crowded_cells: u32,
     scheme: Scheme,
     prefix: Prefix,
 }

@@ -18,8 +18,6 @@
 
 use crate::kmer::superkmer::{Flanks, Scheme, Span};
 use crate::kmer::word::Word;
-#[cfg(target_arch = "x86_64")]
-use std::arch::x86_64::*;
 
 /// The k-mers that have their minimizer at an offset from `least` to `most`. No stored super-k-mer crosses a band.
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,7 +46,7 @@ impl Band {
     }
 
     #[inline(always)]
-    fn pivot(self) -> u32 {
+    pub fn pivot(self) -> u32 {
         (self.least + self.most) / 2
     }
 
@@ -102,10 +100,10 @@ impl<W: Word> Folded<W> {
 /// Passes the ring of every super-k-mer that shares a k-mer with a probe, and few others.
 #[derive(Clone, Copy)]
 pub struct Sieve<W> {
-    ring: W,
+    pub ring: W,
     /// The slots that must agree for a shared k-mer whose offset is above the pivot, and for one below it.
-    above: W,
-    below: W,
+    pub above: W,
+    pub below: W,
 }
 
 impl<W: Word> Sieve<W> {
@@ -129,86 +127,21 @@ impl<W: Word> Sieve<W> {
         (differences & self.above == W::default()) | (differences & self.below == W::default())
     }
 
-    /// The vector twin of [`Sieve::passes`], with a bit for each of eight rings of 32 bits. They start at bit `shift` of
-    /// `bytes`, which is less than 8.
+    /// The same sieve for rings of 32 bits.
     #[cfg(target_arch = "x86_64")]
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    pub fn passes_eight(&self, bytes: &[u8; 36], shift: u32) -> u32 {
-        let all = |word: W| _mm256_set1_epi32(word.low_u64() as i32);
-        let differences = _mm256_xor_si256(eight_rings(bytes, shift), all(self.ring));
-        let agrees = |slots| _mm256_cmpeq_epi32(_mm256_and_si256(differences, all(slots)), _mm256_setzero_si256());
-        _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_or_si256(agrees(self.above), agrees(self.below)))) as u32
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-#[inline]
-#[target_feature(enable = "avx2")]
-fn eight_rings(bytes: &[u8; 36], shift: u32) -> __m256i {
-    let low = _mm256_srl_epi32(bytemuck::pod_read_unaligned(&bytes[..32]), _mm_cvtsi32_si128(shift as i32));
-    let high = _mm256_sll_epi32(bytemuck::pod_read_unaligned(&bytes[4..]), _mm_cvtsi32_si128(32 - shift as i32));
-    _mm256_or_si256(low, high)
-}
-
-/// Eight stored super-k-mers with rings of 32 bits, but for their extras.
-#[cfg(target_arch = "x86_64")]
-pub struct Eight<'a> {
-    /// The rings start at bit `shift`, which is less than 8.
-    pub rings: &'a [u8; 36],
-    pub shift: u32,
-    /// One less than the k-mers of each, and its offset within the band, in fields of `field_bits` bits.
-    pub lengths: u64,
-    pub offsets: u64,
-    pub field_bits: u32,
-}
-
-#[cfg(target_arch = "x86_64")]
-impl Eight<'_> {
-    /// A bit for each that may share a k-mer with `probe`.
-    ///
-    /// The variants of a repeat differ in the very slots that a [`Sieve`] leaves out. This takes each one's span into
-    /// account, and so passes hardly any but those that do share a k-mer.
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    pub fn sift_finely<W: Word>(&self, probe: &Flanks<W>, band: Band) -> u32 {
-        let all = |value: u32| _mm256_set1_epi32(value as i32);
-        let width = self.field_bits as i32;
-        let spread = |fields: u64| {
-            let halves =
-                _mm256_set_m128i(_mm_set1_epi32((fields >> (4 * width)) as i32), _mm_set1_epi32(fields as i32));
-            let shifts = _mm256_setr_epi32(0, width, 2 * width, 3 * width, 0, width, 2 * width, 3 * width);
-            _mm256_and_si256(_mm256_srlv_epi32(halves, shifts), all(!(!0 << width)))
-        };
-        let right_slots = |offsets| _mm256_srlv_epi32(all(!0), _mm256_add_epi32(offsets, offsets));
-        let first = _mm256_add_epi32(spread(self.offsets), all(band.least));
-        let last = _mm256_sub_epi32(first, spread(self.lengths));
-        // The ring is the k-mer at this offset, and a shared k-mer has an offset from `least` to `most`.
-        let anchor = _mm256_min_epi32(_mm256_max_epi32(all(band.pivot()), last), first);
-        let least = _mm256_max_epi32(last, all(probe.span.last_offset()));
-        let most = _mm256_min_epi32(first, all(probe.span.offset));
-
-        let rings = eight_rings(self.rings, self.shift);
-        let left = _mm256_xor_si256(rings, all((probe.left >> (W::BITS - 32)).low_u64() as u32));
-        let right = _mm256_xor_si256(rings, all(probe.right.low_u64() as u32));
-        let agrees = |left_offset, right_offset| {
-            let left = _mm256_andnot_si256(right_slots(left_offset), left);
-            let right = _mm256_and_si256(right_slots(right_offset), right);
-            _mm256_cmpeq_epi32(_mm256_or_si256(left, right), all(0))
-        };
-        let above = agrees(anchor, _mm256_max_epi32(most, anchor));
-        let below = agrees(_mm256_min_epi32(least, anchor), anchor);
-        let passed = _mm256_andnot_si256(_mm256_cmpgt_epi32(least, most), _mm256_or_si256(above, below));
-        _mm256_movemask_ps(_mm256_castsi256_ps(passed)) as u32
+    #[inline(always)]
+    pub fn narrowed(&self) -> Sieve<u32> {
+        let narrow = |word: W| word.low_u64() as u32;
+        Sieve { ring: narrow(self.ring), above: narrow(self.above), below: narrow(self.below) }
     }
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
     use fastrand::Rng;
 
-    fn flanks_in(band: Band, like: u128, rng: &mut Rng) -> Flanks<u128> {
+    pub fn flanks_in(band: Band, like: u128, rng: &mut Rng) -> Flanks<u128> {
         let offset = rng.u32(band.least..=band.most);
         let span = Span { kmers: rng.u32(1..=offset + 1 - band.least), offset };
         Flanks { left: like ^ 1 << rng.u32(..128), right: !like ^ 1 << rng.u32(..128), span }
@@ -236,42 +169,5 @@ mod tests {
             stopped += u32::from(!passes);
         }
         assert!(sharing > 1000 && stopped > 1000);
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[test]
-    fn the_vector_sieve_agrees_with_its_twin_and_the_fine_one_passes_all_that_share_a_kmer() {
-        let mut rng = Rng::with_seed(4);
-        let scheme = Scheme::DEFAULT;
-        for _ in (0..5000).filter(|_| std::arch::is_x86_feature_detected!("avx2")) {
-            let least = rng.u32(0..=16);
-            let band = Band { least, most: rng.u32(least..=16) };
-            let like = rng.u128(..);
-            let probe = flanks_in(band, like, &mut rng);
-            let sieve = Sieve::new(&probe, band, scheme);
-            let shift = rng.u32(..8);
-            let mut rings = crate::kmer::bits::BitWriter::default();
-            rings.push(0, shift);
-            let mut lengths = 0;
-            let mut offsets = 0;
-            let mut passing = 0;
-            let mut sharing = 0;
-            for lane in 0..9 {
-                let stored = flanks_in(band, like, &mut rng);
-                let ring = Folded::new(&stored, band, scheme).ring;
-                rings.push(ring as u64, 32);
-                lengths |= u64::from(stored.span.kmers - 1) << (5 * lane);
-                offsets |= u64::from(stored.span.offset - band.least) << (5 * lane);
-                passing |= u32::from(sieve.passes(ring)) << lane;
-                sharing |= u32::from(probe.shared(&stored, scheme).kmers > 0) << lane;
-            }
-            let rings = rings.finish();
-            let rings = rings.first_chunk().unwrap();
-            let eight = Eight { rings, shift, lengths, offsets, field_bits: 5 };
-            // SAFETY: the CPU has AVX2.
-            let [coarse, fine] = unsafe { [sieve.passes_eight(rings, shift), eight.sift_finely(&probe, band)] };
-            assert_eq!(coarse, passing & 0xff);
-            assert_eq!(sharing & !fine & 0xff, 0);
-        }
     }
 }

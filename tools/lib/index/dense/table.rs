@@ -12,9 +12,11 @@
 
 use super::MOST_KMERS;
 #[cfg(target_arch = "x86_64")]
-use super::ring::Eight;
+use super::eight::{Eight, eight_rings, narrowed};
 use super::ring::{Band, Folded, Sieve};
 use crate::kmer::bits::{BitWriter, Packed, Padded, width_of};
+#[cfg(target_arch = "x86_64")]
+use crate::kmer::lanes::{Avx2, in_lanes};
 use crate::kmer::simd::{Simd, prefetch_near};
 use crate::kmer::superkmer::{Flanks, Scheme, Span};
 use crate::kmer::word::Word;
@@ -27,7 +29,7 @@ pub const MOST_KEY_BITS: u32 = 56;
 /// With this many bits, the lengths of all lanes add up within two fields.
 const LEAST_LENGTH_BITS: u32 = 4;
 /// The super-k-mers whose rings fit one vector, and whose lengths one short read gives.
-const STEP: u32 = 8;
+pub(super) const STEP: u32 = 8;
 /// The vector sieve reads this far beyond its rings.
 const VECTOR_OVERRUN_BITS: usize = 32;
 /// A cache line.
@@ -38,8 +40,8 @@ const LINE_BITS: usize = 512;
 pub struct Shape {
     pub scheme: Scheme,
     ring_bits: usize,
-    length_bits: u32,
-    offset_bits: u32,
+    pub(super) length_bits: u32,
+    pub(super) offset_bits: u32,
 }
 
 impl Shape {
@@ -158,14 +160,14 @@ impl TableWriter {
 
 /// A stored table.
 pub struct Table<'a> {
-    directory: Packed<'a>,
-    cells: Padded<'a>,
-    extra_bits: u32,
-    key_bits: u32,
-    fixed_bits: u32,
-    superkmers: u32,
+    pub(super) directory: Packed<'a>,
+    pub(super) cells: Padded<'a>,
+    pub(super) extra_bits: u32,
+    pub(super) key_bits: u32,
+    pub(super) fixed_bits: u32,
+    pub(super) superkmers: u32,
     /// The number of its first k-mer in the shard.
-    first_number: u32,
+    pub(super) first_number: u32,
 }
 
 /// Where a cell lies, as the directory tells it.
@@ -311,9 +313,9 @@ impl<'a> Table<'a> {
     /// The bytes from a bit on, if the vector sieves can read rings there.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    fn vector_bytes<const BYTES: usize>(&self, bit: usize, shape: Shape, simd: Simd) -> Option<&[u8; BYTES]> {
-        let fits = shape.ring_bits == 32 && simd != Simd::SCALAR;
-        self.cells.bytes().get(bit / 8..bit / 8 + BYTES).filter(|_| fits)?.first_chunk()
+    fn vector_bytes<const BYTES: usize>(&self, bit: usize, shape: Shape, simd: Simd) -> Option<(&[u8; BYTES], Avx2)> {
+        let avx2 = Avx2::of(simd).filter(|_| shape.ring_bits == 32)?;
+        Some((self.cells.bytes().get(bit / 8..bit / 8 + BYTES)?.first_chunk()?, avx2))
     }
 
     /// A bit for each of `lanes` rings from `bit` on that passes.
@@ -333,13 +335,20 @@ impl<'a> Table<'a> {
     pub fn sift<W: Word>(&self, cell: &Cell, sieve: Sieve<W>, shape: Shape, simd: Simd) -> u32 {
         let lanes = cell.superkmers.min(LANES);
         #[cfg(target_arch = "x86_64")]
-        if let Some(bytes) = self.vector_bytes::<68>(cell.bit, shape, simd) {
+        if let Some((bytes, avx2)) = self.vector_bytes::<68>(cell.bit, shape, simd) {
             let [Some(near), Some(far)] = [bytes.first_chunk(), bytes.last_chunk()] else { unreachable!() };
             // A short cell must not draw in a cache line that it has no part in.
             let far = select_unpredictable(lanes > STEP, far, near);
             let shift = cell.bit as u32 % 8;
-            // SAFETY: every level above the scalar one has AVX2.
-            let passed = unsafe { sieve.passes_eight(near, shift) | sieve.passes_eight(far, shift) << STEP };
+            let sieve = sieve.narrowed();
+            let passed = in_lanes!(
+                avx2,
+                #[inline(always)]
+                || {
+                    sieve.passes_eight(eight_rings(near, shift, avx2))
+                        | sieve.passes_eight(eight_rings(far, shift, avx2)) << STEP
+                }
+            );
             return passed & !(!0 << lanes);
         }
         let _ = simd;
@@ -352,17 +361,20 @@ impl<'a> Table<'a> {
         let lanes = (cell.superkmers - first).min(STEP);
         let bit = cell.bit + first as usize * shape.ring_bits;
         #[cfg(target_arch = "x86_64")]
-        if let Some(rings) = self.vector_bytes(bit, shape, simd) {
-            let eight = Eight {
-                rings,
-                shift: bit as u32 % 8,
-                lengths: self.cells.load(cell.length_bit(first, shape)),
-                offsets: self.cells.load(cell.offset_bit(first, shape)),
-                // With rings of this size, the offsets are as wide.
-                field_bits: shape.length_bits,
-            };
-            // SAFETY: every level above the scalar one has AVX2.
-            return unsafe { eight.sift_finely(&sought.flanks, sought.band) } & !(!0 << lanes);
+        if let Some((rings, avx2)) = self.vector_bytes(bit, shape, simd) {
+            let passed = in_lanes!(
+                avx2,
+                #[inline(always)]
+                || {
+                    let eight = Eight {
+                        rings: eight_rings(rings, bit as u32 % 8, avx2),
+                        lengths: avx2.fields(self.cells.load(cell.length_bit(first, shape)), shape.length_bits),
+                        offsets: avx2.fields(self.cells.load(cell.offset_bit(first, shape)), shape.offset_bits),
+                    };
+                    eight.sift_finely(&narrowed(&sought.flanks), sought.band)
+                }
+            );
+            return passed & !(!0 << lanes);
         }
         let _ = simd;
         self.sift_one_by_one(bit, lanes, Sieve::new(&sought.flanks, sought.band, shape.scheme), shape)

@@ -2,6 +2,10 @@
 //! it, so that the cache misses overlap with each other and with the comparing.
 
 mod dense;
+#[cfg(target_arch = "x86_64")]
+pub mod octets;
+#[cfg(target_arch = "x86_64")]
+pub mod short_probe;
 
 use super::approx::Approx;
 use super::dense::v1::{CellV1, DenseV1};
@@ -25,7 +29,7 @@ const HASHED_AT_ONCE: usize = 4 * LAG;
 #[derive(Clone, Copy)]
 pub struct Match<'a> {
     pub shard: &'a Shard<'a>,
-    /// The probe's tag, its place in the batch, and its k-mers.
+    /// The probe's tag, its place in a [`Finder`]'s batch, and its k-mers.
     pub tag: u64,
     pub probe: u16,
     pub of: u8,
@@ -39,7 +43,6 @@ pub struct Match<'a> {
 /// The matches of a batch.
 struct Matches<'a> {
     list: Vec<Match<'a>>,
-    prefetches_values: bool,
 }
 
 impl<'a> Matches<'a> {
@@ -54,9 +57,6 @@ impl<'a> Matches<'a> {
         kmers: u32,
         number: u32,
     ) {
-        if self.prefetches_values {
-            shard.prefetch_values(number);
-        }
         let of = probe.span().kmers as u8;
         self.list.push(Match { shard, tag: probe.tag(), probe: index, of, first: first as u8, kmers, number });
     }
@@ -112,17 +112,12 @@ impl<'a> Finder<'a> {
             hashed: Vec::new(),
             exact: Default::default(),
             approx: Vec::new(),
-            matches: Matches { list: Vec::new(), prefetches_values: true },
+            matches: Matches { list: Vec::new() },
         }
     }
 
-    /// Says whether the caller reads the values of its matches. If not, they are not prefetched.
-    pub fn prefetch_values(&mut self, wanted: bool) {
-        self.matches.prefetches_values = wanted;
-    }
-
     /// Finds at most [`BATCH`] probes in the first `layers` layers. It is fastest if those of a shard come together.
-    /// The matches come in no set order, with their values prefetched.
+    /// The matches come in no set order.
     #[inline(always)]
     pub fn find<W: Word>(
         &mut self,

@@ -92,14 +92,14 @@ impl<W: Word> DerepEntry<W> {
     pub fn take_closed(bytes: &mut &[u8], scheme: Scheme) -> Result<Self> {
         let record = SuperKmerRecord::<W>::take(bytes, scheme)?;
         let SuperKmer { bases, span } = record.superkmer;
-        let key = u64::from(span.offset) << u32::BITS | u64::from(span.kmers);
+        let key = u64::from(span.offset << u16::BITS | span.kmers);
         Ok(Self::new(key, W::narrow(bases), W::narrow(bases >> W::BITS), record.multiplicity()?))
     }
 
     /// The usual form of a closed entry.
     #[inline(always)]
     pub fn opened(&self, scheme: Scheme) -> Self {
-        let span = Span { kmers: self.key as u32, offset: (self.key >> u32::BITS) as u32 };
+        let span = Span { kmers: u32::from(self.key as u16), offset: self.key as u32 >> u16::BITS };
         Self::of(&SuperKmer { bases: self.left().widen() | self.right().widen() << W::BITS, span }, self.count, scheme)
     }
 
@@ -160,7 +160,10 @@ impl<W: Word> DerepEntry<W> {
     /// A hash of all but the count.
     #[inline(always)]
     pub fn hashed(&self) -> u64 {
-        (self.right() ^ W::from_u64(self.left().hashed() ^ self.key)).hashed()
+        /// An odd number with no pattern in its bits.
+        const MULTIPLIER: u64 = 0xd6e8_feb8_6659_fd93;
+        let rest = if W::BITS == u64::BITS { self.right().low_u64() } else { self.right().hashed() };
+        (self.left() ^ W::from_u64((rest ^ self.key.rotate_left(u32::BITS)).wrapping_mul(MULTIPLIER))).hashed()
     }
 
     /// The flanks, lined up for comparing.

@@ -210,12 +210,15 @@ impl<W: Word> DerepTable<W> {
     pub fn merge_all(&mut self, mut next: impl FnMut() -> Result<Option<DerepEntry<W>>>) -> Result<()> {
         let mut staged = [DerepEntry::zeroed(); STAGED_ENTRIES];
         let mut hashes = [0; STAGED_ENTRIES];
+        // The numbers of staged entries, and for a repeat the index of its twin.
+        let mut likely_firsts = [0; STAGED_ENTRIES];
+        let mut likely_repeats = [[0; 2]; STAGED_ENTRIES];
         let mask = self.mask;
         let slots = &mut self.slots[..=mask];
         let entries = &mut self.entries[..];
         let tag = |hash: u64| ((hash >> 32) as u32) << INDEX_BITS;
         // With another tag, this is beyond every index.
-        let twin_in = |slot: u32, hash: u64| (slot ^ tag(hash)) as usize;
+        let twin_in = |slot: u32, hash: u64| slot ^ tag(hash);
         loop {
             let most = STAGED_ENTRIES.min(entries.len() - self.len);
             let mut count = 0;
@@ -227,18 +230,33 @@ impl<W: Word> DerepTable<W> {
                 count += 1;
             }
             let mut len = self.len;
-            for &hash in &hashes[..count] {
-                prefetch_near(entries, twin_in(slots[hash as usize & mask], hash).min(len));
+            // Whether an entry has a twin cannot be foreseen, so they are first sorted into two lists with no branch.
+            let mut repeats = 0;
+            let mut firsts = 0;
+            for (number, &hash) in hashes[..count].iter().enumerate() {
+                let twin = twin_in(slots[hash as usize & mask], hash);
+                likely_repeats[repeats % STAGED_ENTRIES] = [number as u32, twin];
+                likely_firsts[firsts % STAGED_ENTRIES] = number;
+                repeats += usize::from((twin as usize) < len);
+                firsts = number + 1 - repeats;
             }
-            for (entry, &hash) in staged[..count].iter().zip(&hashes) {
-                let slot = &mut slots[hash as usize & mask];
-                match entries[..len].get_mut(twin_in(*slot, hash)) {
-                    Some(twin) if twin.is_same(entry) => twin.count = twin.count.saturating_add(entry.count),
-                    _ => {
-                        entries[len] = *entry;
-                        *slot = tag(hash) | len as u32;
-                        len += 1;
-                    }
+            for &[_, twin] in &likely_repeats[..repeats] {
+                prefetch_near(entries, twin as usize);
+            }
+            let mut append = |number: usize, entries: &mut [DerepEntry<W>]| {
+                let hash = hashes[number % STAGED_ENTRIES];
+                entries[len] = staged[number % STAGED_ENTRIES];
+                slots[hash as usize & mask] = tag(hash) | len as u32;
+                len += 1;
+            };
+            for &number in &likely_firsts[..firsts] {
+                append(number, entries);
+            }
+            for &[number, twin] in &likely_repeats[..repeats] {
+                let entry = &staged[number as usize % STAGED_ENTRIES];
+                match &mut entries[twin as usize] {
+                    twin if twin.is_same(entry) => twin.count = twin.count.saturating_add(entry.count),
+                    _ => append(number as usize, entries),
                 }
             }
             self.len = len;

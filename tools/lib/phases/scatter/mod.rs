@@ -4,6 +4,7 @@
 //! as one file per partition or per batch of partitions.
 
 mod files;
+mod page;
 mod reads;
 
 use crate::engine::bins::BinSink;

@@ -3,13 +3,11 @@
 //! Each thread takes a page of bases from any input, splits it, and gathers the super-k-mers in a buffer per bin. A
 //! full buffer goes to the sink.
 
-use super::{Fed, Feed};
+use super::{Fed, Feed, page};
 use crate::Result;
 use crate::engine::bins::{BIN_BITS, BinSink, Buffers};
 use crate::format::Params;
 use crate::kmer::route::Route;
-use crate::kmer::simd::tuned;
-use crate::kmer::splitter::Splitter;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::{Word, with_word};
 use crate::runtime::memory::{KIB, MIB};
@@ -33,11 +31,6 @@ const OTHER_DESCRIPTORS: usize = 10;
 
 /// Two mates, two index reads and unpaired reads, with some to spare. Further pipes wait in a temporary file.
 const MOST_PIPES_IN_STEP: usize = 8;
-
-/// A super-k-mer is written this many after its place in the buffers is prefetched, to hide the memory's latency.
-const LAG: usize = 8;
-/// The super-k-mers that go through each step of a scatter together.
-const STAGED: usize = 128;
 
 /// Sequence files, as the feed of a scatter.
 pub struct Reads {
@@ -167,64 +160,10 @@ fn work<W: Word>(pages: &Pages, params: &Params, mut buffers: Buffers, sink: &Bi
     while pages.fill(&mut page)? {
         crate::runtime::call::check_cancelled()?;
         splitter.split(page.bases());
-        tuned!(
-            params.scheme,
-            W,
-            #[inline(always)]
-            |scheme| scatter_page::<W>(&splitter, page.bases().len(), scheme, &mut buffers, &mut fed, sink),
-        )?;
+        page::scatter::<W>(&splitter, page.bases().len(), params.scheme, &mut buffers, &mut fed, sink)?;
     }
     buffers.flush(sink)?;
     Ok(fed)
-}
-
-#[inline(always)]
-fn scatter_page<W: Word>(
-    splitter: &Splitter,
-    bases: usize,
-    scheme: Scheme,
-    buffers: &mut Buffers,
-    fed: &mut Fed,
-    sink: &BinSink<'_>,
-) -> Result<()> {
-    let mut superkmers = splitter.superkmers::<W>(scheme);
-    // In a tandem repeat the minimizer moves with every period, so the page makes many short records, nearly all the
-    // same. They are counted here, and each is written once.
-    if scheme.is_repetitive(superkmers.len(), bases) {
-        let mut all: Vec<_> = superkmers.map(|placed| placed.superkmer).collect();
-        all.sort_unstable();
-        return all
-            .chunk_by(|a, b| a == b)
-            .try_for_each(|same| fed.put(&same[0], same.len() as u64, scheme, buffers, sink));
-    }
-    let mut kmers = 0;
-    let mut dataset = 0u64;
-    // From a position to its bin is one long chain of steps. In three short loops, the CPU overlaps many such chains.
-    let mut staged = [SuperKmer::<W>::default(); STAGED];
-    let mut bins = [0; STAGED + LAG];
-    while superkmers.len() > 0 {
-        let staged = &mut staged[..superkmers.len().min(STAGED)];
-        for superkmer in &mut *staged {
-            let Some(placed) = superkmers.next() else { break };
-            *superkmer = placed.superkmer;
-        }
-        for (superkmer, bin) in staged.iter().zip(&mut bins) {
-            let route = superkmer.route(scheme);
-            kmers += u64::from(superkmer.span.kmers);
-            dataset = dataset.wrapping_add(route.0.wrapping_mul(superkmer.span.kmers.into()));
-            *bin = route.bits(0, BIN_BITS) as usize;
-        }
-        for &bin in &bins[..LAG] {
-            buffers.prefetch(bin);
-        }
-        for (index, superkmer) in staged.iter().enumerate() {
-            buffers.prefetch(bins[index + LAG]);
-            buffers.push(bins[index], superkmer, 1, scheme, sink)?;
-        }
-    }
-    fed.kmers += kmers;
-    fed.dataset = fed.dataset.wrapping_add(dataset);
-    Ok(())
 }
 
 impl Fed {

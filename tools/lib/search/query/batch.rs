@@ -17,7 +17,6 @@ use crate::seqio::Chunk;
 const ORDINARY_PARTS: usize = 3;
 
 /// The records of a chunk, in a form that can be scanned. Reuse it from one chunk to the next.
-#[derive(Default)]
 pub struct RecordBatch<'a> {
     /// Each record's header.
     pub headers: Strings,
@@ -27,9 +26,22 @@ pub struct RecordBatch<'a> {
     pub tallies: Vec<Tally>,
     /// Empty for an index of one sample. The counts of its runs are not in the tallies.
     pub samples: SampleFindings<'a>,
+    part_kmers: usize,
 }
 
 impl<'a> RecordBatch<'a> {
+    /// An empty batch, for chunks of about this size.
+    pub fn new(chunk_bytes: usize) -> Self {
+        Self {
+            headers: Strings::default(),
+            sequences: Strings::default(),
+            tallies: Vec::new(),
+            samples: SampleFindings::default(),
+            // Half of a chunk of reads is their qualities.
+            part_kmers: (chunk_bytes / 2).clamp(*PART_KMERS.start(), *PART_KMERS.end()),
+        }
+    }
+
     /// Takes the records of `chunk`, in place of those before.
     pub fn load(&mut self, chunk: &Chunk) -> Result<()> {
         self.headers.clear();
@@ -48,7 +60,7 @@ impl<'a> RecordBatch<'a> {
 
     /// Whether it is no longer than a chunk of reads, and so has no chromosome.
     pub fn is_ordinary(&self) -> bool {
-        self.sequences.bytes.len() <= ORDINARY_PARTS * PART_KMERS
+        self.sequences.bytes.len() <= ORDINARY_PARTS * self.part_kmers
     }
 
     /// Tallies the records, a part of the text at a time. With `spread`, the parts of a chromosome go to all threads.
@@ -63,7 +75,7 @@ impl<'a> RecordBatch<'a> {
         let wants_samples = runs.is_some();
         let length = sequences.bytes.len();
         let ranges: Vec<_> =
-            (0..length).step_by(PART_KMERS).map(|start| start..length.min(start + PART_KMERS)).collect();
+            (0..length).step_by(self.part_kmers).map(|start| start..length.min(start + self.part_kmers)).collect();
         let parts = if self.is_ordinary() || spread == Spread::OneThread {
             ranges
                 .into_iter()

@@ -11,10 +11,14 @@ use crate::runtime::Resources;
 use crate::runtime::memory::MIB;
 use crate::runtime::progress::Progress;
 use crate::runtime::report::Plan;
-use crate::seqio::{ChunkOptions, ReadAhead};
+use crate::seqio::{ChunkOptions, Input, ReadAhead};
 
 /// Large chunks let the scanner group many lookups.
-pub const CHUNK_BYTES: usize = 4 << 20;
+pub const CHUNK_BYTES: usize = 16 << 20;
+/// More than this pays only with an index that is several times as large, and only while each thread has several chunks.
+const USUAL_CHUNK_BYTES: usize = 4 << 20;
+const INDEX_BYTES_PER_CHUNK_BYTE: u64 = 4;
+const CHUNKS_PER_THREAD: u64 = 4;
 /// One read of the input, below which a smaller chunk would save nothing.
 const LEAST_CHUNK_BYTES: usize = 128 << 10;
 /// A thread's splitter, finder and stack.
@@ -41,7 +45,8 @@ pub struct Budget {
     pub plan: Plan,
     /// A chunk ends at this many records, so that what is kept of each does not outgrow the chunk.
     pub most_records: usize,
-    chunk_bytes: usize,
+    /// And at about this size.
+    pub chunk_bytes: usize,
     record_limit_bytes: u64,
     window_limit_bytes: u64,
     read_ahead_bytes: u64,
@@ -53,7 +58,7 @@ impl Budget {
         let spare_bytes = resources.spare();
         let all_threads_fit =
             |chunk_bytes| resources.threads as u64 * thread_bytes(query, chunk_bytes) <= spare_bytes / 2;
-        let mut chunk_bytes = query.chunk_bytes;
+        let mut chunk_bytes = query.chunk_bytes.min(useful_chunk_bytes(query, resources.threads));
         while chunk_bytes > LEAST_CHUNK_BYTES && !all_threads_fit(chunk_bytes) {
             chunk_bytes /= 2;
         }
@@ -101,6 +106,23 @@ impl Budget {
     }
 }
 
+/// The largest chunk that makes this query faster.
+fn useful_chunk_bytes(query: &Query, threads: usize) -> usize {
+    // The runs of many samples take far more memory than their text.
+    if query.index.samples.len() > 1 && query.table.is_some() {
+        return USUAL_CHUNK_BYTES;
+    }
+    let by_index = query.index.bytes() / INDEX_BYTES_PER_CHUNK_BYTE;
+    let by_input =
+        Input::total_size(&query.inputs).map_or(u64::MAX, |bytes| bytes / (CHUNKS_PER_THREAD * threads as u64));
+    1 << by_index.min(by_input).max(USUAL_CHUNK_BYTES as u64).ilog2()
+}
+
+/// The bytes of probes that a thread groups at once, which are about those of a chunk of reads.
+pub fn grouped_bytes(chunk_bytes: usize) -> usize {
+    GROUPED_BYTES.max(chunk_bytes)
+}
+
 /// A record that is to be written as BAM is also held as it was stored.
 fn stored_copies(query: &Query) -> u64 {
     u64::from(bam_file(&query.filter).is_some())
@@ -117,7 +139,7 @@ fn thread_bytes(query: &Query, chunk_bytes: usize) -> u64 {
     let text_bytes = copies * query.pairing.files() as u64 * chunk_bytes;
 
     let all_probe_bytes = PROBE_BYTES_PER_WINDOW * chunk_bytes / u64::from(params.scheme.window() + 1);
-    let probe_bytes = all_probe_bytes.min(3 * GROUPED_BYTES as u64 / 2);
+    let probe_bytes = all_probe_bytes.min(3 * grouped_bytes(chunk_bytes as usize) as u64 / 2);
     let has_samples = query.index.samples.len() > 1 && query.table.is_some();
     let run_bytes = if has_samples {
         RUN_BYTES_PER_BYTE * chunk_bytes + BYTES_PER_SAMPLE * query.index.samples.len() as u64

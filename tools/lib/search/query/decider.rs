@@ -67,7 +67,6 @@ impl Progress {
 }
 
 /// One thread's space for deciding reads.
-#[derive(Default)]
 pub struct Decider<'a> {
     /// For each record, in the order in which mates are side by side.
     progress: Vec<Progress>,
@@ -79,6 +78,16 @@ pub struct Decider<'a> {
 }
 
 impl<'a> Decider<'a> {
+    /// For chunks of about this size.
+    pub fn new(chunk_bytes: usize) -> Self {
+        Self {
+            progress: Vec::new(),
+            open: Vec::new(),
+            stretches: RecordBatch::new(chunk_bytes),
+            chunks_until_next_try: 0,
+        }
+    }
+
     /// Whether the next chunk, which has been loaded into `batches`, is better decided in rounds than looked up whole.
     pub fn takes(&mut self, query: &Query, batches: &[RecordBatch<'_>]) -> bool {
         let waits = self.chunks_until_next_try > 0;

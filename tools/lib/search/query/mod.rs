@@ -99,7 +99,7 @@ impl Query {
         let workers = Pipeline { threads: plan.threads, backlog: budget.backlog_bytes() }.run_with(
             &errands,
             || room.lend(|chunks| source.next(chunks, budget.most_records)),
-            || QueryWorker::new(self, &rows, spread),
+            || QueryWorker::new(self, &rows, spread, budget.chunk_bytes),
             |worker, loan, emit| {
                 worker.work(&loan.reads, emit)?;
                 if loan.is_long() {

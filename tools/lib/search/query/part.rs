@@ -11,11 +11,12 @@ use crate::index::rows::SampleTally;
 use crate::index::scanner::{Found, PAGE_KMERS, Scanner};
 use crate::index::set::PartitionSet;
 use crate::index::shard::Values;
-use crate::kmer::simd::bitwise;
-use std::ops::Range;
+use crate::kmer::simd::{bitwise, for_each_ahead, prefetch_near};
+use std::cell::Cell;
+use std::ops::{Range, RangeInclusive};
 
-/// The length of a part: about as many k-mers as the scanner groups at once.
-pub const PART_KMERS: usize = 32 * PAGE_KMERS;
+/// The lengths that a part may have: about as many k-mers as the scanner groups at once.
+pub const PART_KMERS: RangeInclusive<usize> = 32 * PAGE_KMERS..=128 * PAGE_KMERS;
 
 /// The tallies of the records that have k-mers in the part.
 pub struct PartTallies<'a> {
@@ -48,7 +49,7 @@ struct OverflowRun<'a> {
 const MOST_RUNS_OF_A_READ: usize = 64;
 
 /// The low bits of a short tally, which hold its hits. They are enough for all k-mers of a part.
-const HIT_BITS: u32 = PART_KMERS.ilog2() + 1;
+const HIT_BITS: u32 = PART_KMERS.end().ilog2() + 1;
 /// A sum below this goes into the other bits, which have room for two from each k-mer of a part.
 const SHORT_SUM_LIMIT: u128 = 1 << (u64::BITS - 2 * HIT_BITS - 1);
 
@@ -60,8 +61,8 @@ struct Tallier<'a, 'r> {
     short_tallies: Vec<u64>,
     /// The rest of each record's tally.
     tallies: Vec<Tally>,
-    /// Those of the hits in hand, and of the two batches before, each a step further.
-    overflows: [Vec<OverflowRun<'a>>; 3],
+    /// Those of the hits in hand.
+    overflows: Vec<OverflowRun<'a>>,
     /// `None` if only the number of hits is wanted.
     runs: Option<&'r mut RowRuns<'a>>,
 }
@@ -86,15 +87,20 @@ impl<'a> PartTallies<'a> {
             short_tallies: vec![0; owners.count()],
             owners,
             tallies: vec![Tally::default(); last + 1 - first],
-            overflows: Default::default(),
+            overflows: Vec::new(),
             runs,
         };
-        scanner.prefetch_values(tallier.runs.is_some());
         scanner.scan(&sequences.bytes, range, &mut |found| match found {
-            Found::Hits(hits) => bitwise!(
-                #[inline(always)]
-                || tallier.add(hits),
-            ),
+            Found::Hits(hits) => {
+                bitwise!(
+                    #[inline(always)]
+                    || tallier.add(hits)
+                );
+                bitwise!(
+                    #[inline(always)]
+                    || tallier.add_overflows()
+                );
+            }
             Found::Page(page, splitter) => {
                 for record in sequences.at(page.start)..=sequences.at(page.end - 1) {
                     let own = sequences.range(record);
@@ -114,62 +120,69 @@ impl<'a> Tallier<'a, '_> {
     #[inline(always)]
     fn add(&mut self, hits: &[Match<'a>]) {
         let Self { owners, short_tallies, tallies, overflows, runs } = self;
-        let Some(runs) = runs else {
-            for hit in hits {
-                short_tallies[owners.at(hit.origin())] += u64::from(hit.kmers);
-            }
-            return;
-        };
-        for hit @ &Match { shard, kmers, number, .. } in hits {
-            let owner = owners.at(hit.origin());
-            short_tallies[owner] += u64::from(kmers);
-            match &shard.values {
-                Values::One(counts) => {
-                    let FieldSum { sum, escapes } = counts.sum(number, kmers);
-                    if sum < SHORT_SUM_LIMIT {
-                        short_tallies[owner] += (sum as u64) << HIT_BITS;
-                    } else {
-                        tallies[owners.record(owner) as usize].sum += sum;
+        let short_tallies = Cell::from_mut(&mut short_tallies[..]).as_slice_of_cells();
+        let wants_values = runs.is_some();
+        for_each_ahead(
+            hits,
+            #[inline(always)]
+            |hit| {
+                let owner = owners.at(hit.origin());
+                prefetch_near(short_tallies, owner);
+                if wants_values {
+                    hit.shard.prefetch_values(hit.number);
+                }
+                owner
+            },
+            #[inline(always)]
+            |&Match { shard, kmers, number, .. }, owner| {
+                let mut short_sum = 0;
+                match (&shard.values, &mut *runs) {
+                    (_, None) => {}
+                    (Values::One(counts), _) => {
+                        let FieldSum { sum, escapes } = counts.sum(number, kmers);
+                        if sum < SHORT_SUM_LIMIT {
+                            short_sum = sum as u64;
+                        } else {
+                            tallies[owners.record(owner) as usize].sum += sum;
+                        }
+                        if escapes > 0 {
+                            counts.prefetch_group(number);
+                            overflows.push(OverflowRun { counts, number, escapes, owner: owner as u32 });
+                        }
                     }
-                    if escapes > 0 {
-                        counts.prefetch_group(number);
-                        overflows[0].push(OverflowRun { counts, number, escapes, owner: owner as u32 });
+                    (Values::Many(rows), Some(runs)) => {
+                        let record = owners.record(owner);
+                        shard.runs(
+                            number,
+                            kmers,
+                            #[inline(always)]
+                            |id, _, kmers| runs.found.push(RecordRun { rows, id, record, kmers }),
+                        );
                     }
                 }
-                Values::Many(rows) => {
-                    let record = owners.record(owner);
-                    shard.runs(
-                        number,
-                        kmers,
-                        #[inline(always)]
-                        |id, _, kmers| runs.found.push(RecordRun { rows, id, record, kmers }),
-                    );
-                }
-            }
-        }
-        self.step_overflows();
+                short_tallies[owner].update(|short| short + (short_sum << HIT_BITS | u64::from(kmers)));
+            },
+        );
     }
 
-    /// Takes each run with counts in an overflow table one step further.
+    /// Adds the counts that the hits so far have in overflow tables.
     #[inline(always)]
-    fn step_overflows(&mut self) {
-        for run in &self.overflows[1] {
-            run.counts.prefetch_overflow(run.number);
-        }
-        for OverflowRun { counts, number, escapes, owner } in self.overflows[2].drain(..) {
-            match counts.overflow_sum(number, escapes) {
+    fn add_overflows(&mut self) {
+        for_each_ahead(
+            &self.overflows,
+            #[inline(always)]
+            |run| run.counts.prefetch_overflow(run.number),
+            #[inline(always)]
+            |&OverflowRun { counts, number, escapes, owner }, ()| match counts.overflow_sum(number, escapes) {
                 sum if sum < SHORT_SUM_LIMIT => self.short_tallies[owner as usize] += (sum as u64) << HIT_BITS,
                 sum => self.tallies[self.owners.record(owner as usize) as usize].sum += sum,
-            }
-        }
-        self.overflows.rotate_right(1);
+            },
+        );
+        self.overflows.clear();
     }
 
     /// Completes the tallies.
     fn finish(&mut self) {
-        while self.overflows.iter().any(|runs| !runs.is_empty()) {
-            self.step_overflows();
-        }
         for (owner, short) in self.short_tallies.iter().enumerate() {
             let tally = &mut self.tallies[self.owners.record(owner) as usize];
             tally.hits += short & !(!0 << HIT_BITS);

@@ -176,7 +176,7 @@ impl<'a> RowWriter<'a> {
                     let Some(count) = count else { return };
                     out.extend_from_slice(&id);
                     out.push(b'\t');
-                    integer(position, out);
+                    integer(position as u64, out);
                     out.push(b'\t');
                     // In upper case, and with U, the letter after T, as T.
                     out.extend(sequence[position..][..k].iter().map(|letter| (letter & !0x20).min(b'T')));

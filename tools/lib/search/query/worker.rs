@@ -1,6 +1,7 @@
 //! One thread's work on a chunk: tally its records, check its mates, write its rows and sort its reads.
 
 use super::batch::RecordBatch;
+use super::budget::grouped_bytes;
 use super::decider::Decider;
 use super::mates::PairName;
 use super::outputs::{Encoding, OutputBytes};
@@ -69,6 +70,7 @@ pub struct QueryWorker<'a> {
     query: &'a Query,
     rows: &'a RowWriter<'a>,
     spread: Spread,
+    chunk_bytes: usize,
     scanner: Scanner<'a>,
     runs: RowRuns<'a>,
     /// A batch for each file that is being read.
@@ -83,16 +85,17 @@ pub struct QueryWorker<'a> {
 
 impl<'a> QueryWorker<'a> {
     /// With `spread`, a long record is shared among all threads.
-    pub fn new(query: &'a Query, rows: &'a RowWriter<'a>, spread: Spread) -> Self {
+    pub fn new(query: &'a Query, rows: &'a RowWriter<'a>, spread: Spread, chunk_bytes: usize) -> Self {
         Self {
             query,
             rows,
             spread,
-            scanner: Scanner::new(&query.index),
+            chunk_bytes,
+            scanner: Scanner::grouping(&query.index, grouped_bytes(chunk_bytes)),
             runs: RowRuns::default(),
-            batches: Default::default(),
+            batches: [chunk_bytes; 2].map(RecordBatch::new),
             lister: SampleLister::new(query.index.samples.len(), query.sample_bounds),
-            decider: Decider::default(),
+            decider: Decider::new(chunk_bytes),
             verdicts: Vec::new(),
             totals: QueryTotals::default(),
         }
@@ -142,7 +145,7 @@ impl<'a> QueryWorker<'a> {
 
     /// Gives back the room that a long record took.
     pub fn free_batches(&mut self) {
-        self.batches = Default::default();
+        self.batches = [self.chunk_bytes; 2].map(RecordBatch::new);
     }
 
     /// The records in hand, of both files together.

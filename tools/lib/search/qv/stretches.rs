@@ -5,7 +5,7 @@
 
 use super::copies::Copies;
 use crate::Result;
-use crate::index::scanner::{Found, PAGE_KMERS, Scanner};
+use crate::index::scanner::{Found, PAGE_KMERS, Scanner, write_counts};
 use crate::runtime::pipeline::Weigh;
 use crate::search::ledger::Ledger;
 use crate::seqio::{Chunk, ChunkOptions, Chunks, Input};
@@ -56,7 +56,7 @@ impl Stretch {
                 }
             }
             Found::Hits(hits) => {
-                hits.iter().for_each(|hit| hit.write_counts(0, counts));
+                write_counts(hits, 0, counts);
                 copies.record(hits, Copies::add);
             }
         })?;

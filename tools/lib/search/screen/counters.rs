@@ -6,6 +6,7 @@
 
 use crate::Result;
 use crate::error::Context;
+use crate::index::finder::Match;
 use crate::index::set::PartitionSet;
 use crate::kmer::simd::prefetch;
 use crate::search::ledger::shard_count;
@@ -60,6 +61,19 @@ impl<'a> Counters<'a> {
     pub fn prefetch(&self, first: u32, kmers: u32) {
         prefetch(self.cells, first as usize);
         prefetch(self.cells, first as usize + kmers as usize);
+    }
+
+    /// Adds 1 to each k-mer of some hits.
+    #[inline(always)]
+    pub fn add_hits(&mut self, hits: &[Match<'_>]) {
+        const AHEAD: usize = 24;
+        hits.iter().take(AHEAD).for_each(|hit| self.prefetch(hit.number, hit.kmers));
+        for (place, hit) in hits.iter().enumerate() {
+            if let Some(later) = hits.get(place + AHEAD) {
+                self.prefetch(later.number, later.kmers);
+            }
+            self.add(hit.number, hit.kmers, 1);
+        }
     }
 
     /// Adds `count` to each of `kmers` k-mers from the number `first` on.

@@ -38,7 +38,7 @@ use shards::ShardState;
 use std::path::{Path, PathBuf};
 
 /// A thread's splitter, its text and probes, its sample of k-mers, and an open input.
-const THREAD_BYTES: u64 = 20 * MIB + SOURCE_BYTES;
+const THREAD_BYTES: u64 = 24 * MIB + SOURCE_BYTES;
 /// Enough for a decoder of what xz and zstd write by default.
 const WINDOW_BYTES: u64 = 10 * MIB;
 /// What is kept of each reference while they are chosen, and what each thread adds to that.

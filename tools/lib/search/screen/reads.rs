@@ -21,7 +21,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 /// Pages are joined into a text of this length, so that the scanner can group many lookups.
-const TEXT_BYTES: usize = 30 * PAGE_KMERS;
+const TEXT_BYTES: usize = 60 * PAGE_KMERS;
 
 /// The reads of a screen.
 pub enum ScreenedReads {
@@ -145,7 +145,6 @@ impl ScreenedReads {
 fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, ShardState<'_>>) -> Result<ReadTotals> {
     let scheme = references.params.scheme;
     let mut scanner = Scanner::new(references);
-    scanner.prefetch_values(false);
     let mut totals = ReadTotals::default();
     let mut page = Page::default();
     let mut text = Vec::new();
@@ -167,8 +166,7 @@ fn count_pages(pages: &Pages, references: &PartitionSet, ledger: &Ledger<'_, Sha
                 ));
             }
             Found::Hits(hits) => ledger.record(hits, |state, hits| {
-                hits.iter().for_each(|hit| state.counters.prefetch(hit.number, hit.kmers));
-                hits.iter().for_each(|hit| state.counters.add(hit.number, hit.kmers, 1));
+                state.counters.add_hits(hits);
                 totals.hits += hits.iter().map(|hit| u64::from(hit.kmers)).sum::<u64>();
             }),
         })?;
@@ -195,7 +193,6 @@ fn count_shard<W: Word>(
 ) -> Result<()> {
     let scheme = references.params.scheme;
     let mut finder = Finder::new(scheme);
-    finder.prefetch_values(false);
     let mut hit_occurrences = 0u64;
     let mut look_up = |probes: &[Probe<W>]| -> Result<()> {
         let hits = bitwise!(

@@ -3,28 +3,30 @@
 //! The super-k-mers of many pages are grouped by route before any is looked up. Lookups in a row then touch the same
 //! few hundred pages of the index, where in the order of the text each would miss the TLB four times.
 
+mod groups;
+#[cfg(target_arch = "x86_64")]
+mod octets;
+
+#[cfg(target_arch = "x86_64")]
+use super::finder::octets::OctetFinder;
 use super::finder::{BATCH, Finder, Match};
 use super::set::PartitionSet;
 use crate::Result;
-use crate::kmer::simd::{bitwise, prefetch, tuned};
+use crate::kmer::simd::{bitwise, for_each_ahead, tuned};
 use crate::kmer::splitter::{PAGE_BASES, Splitter};
 use crate::kmer::superkmer::{Probe, Scheme};
 use crate::kmer::word::{Word, with_word};
+#[cfg(target_arch = "x86_64")]
+use crate::kmer::{lanes::Avx2, simd::Simd};
+use groups::{Groups, MOST_GROUP_BITS};
 use std::ops::Range;
-use std::sync::atomic::{AtomicU8, Ordering};
 
 /// The k-mers of one page. The rest of it is room for the longest k-mer.
 pub const PAGE_KMERS: usize = PAGE_BASES - 64;
-/// The bytes of super-k-mers that are grouped at once: those of about 2 million k-mers at k = 31.
+/// The bytes of probes that are usually grouped at once: those of 2 to 4 million k-mers at k = 31.
 pub const GROUPED_BYTES: usize = 8 << 20;
-/// 256 groups are few enough that the end of each stays in the cache while probes are filed.
-const GROUP_BITS: u32 = 8;
 /// The bases of text that give a batch of probes, at about 8 k-mers per super-k-mer.
 const BASES_PER_BATCH: usize = 8 * BATCH;
-/// How far beyond its end a group is prefetched, in words: two cache lines.
-const PREFETCH_WORDS: usize = 16;
-/// The words that an emptied group keeps: twice its even share.
-const KEPT_WORDS: usize = 2 * (GROUPED_BYTES >> GROUP_BITS) / size_of::<u64>();
 
 /// A match of a probe that a [`Scanner`] made, whose tag tells where it lies in the text.
 impl Match<'_> {
@@ -40,20 +42,26 @@ impl Match<'_> {
         let first = u32::from(self.first) + first;
         self.origin() + if self.tag % 2 == 1 { u32::from(self.of) - first - kmers } else { first } as usize
     }
+}
 
-    /// Writes each k-mer's total count into `counts`, which starts at position `start` of the text.
-    pub fn write_counts(&self, start: usize, counts: &mut [Option<u64>]) {
-        self.shard.runs(self.number, self.kmers, |id, first, kmers| {
-            counts[self.position(first, kmers) - start..][..kmers as usize].fill(Some(self.shard.total(id)));
-        });
-    }
+/// Writes the total count of each k-mer of `hits` into `counts`, which starts at position `start` of the text.
+pub fn write_counts(hits: &[Match<'_>], start: usize, counts: &mut [Option<u64>]) {
+    for_each_ahead(
+        hits,
+        |hit| hit.shard.prefetch_values(hit.number),
+        |hit, ()| {
+            hit.shard.runs(hit.number, hit.kmers, |id, first, kmers| {
+                counts[hit.position(first, kmers) - start..][..kmers as usize].fill(Some(hit.shard.total(id)));
+            });
+        },
+    );
 }
 
 /// What a scan tells as it goes.
 pub enum Found<'s, 'a> {
     /// The k-mers that start in this range of the text, which the splitter holds from its own position 0.
     Page(Range<usize>, &'s Splitter),
-    /// Some hits, in no set order and with their values prefetched.
+    /// Some hits, in no set order.
     Hits(&'s [Match<'a>]),
 }
 
@@ -62,39 +70,35 @@ pub struct Scanner<'a> {
     index: &'a PartitionSet,
     splitter: Splitter,
     finder: Finder<'a>,
-    /// Probes, as words.
-    groups: Vec<Vec<u64>>,
-    /// Where it starts among the groups, in 256ths. A shard is read and checked by the first thread to need it, so
-    /// threads that all went the same way would wait for one to check the whole index.
-    turn: u8,
+    #[cfg(target_arch = "x86_64")]
+    octets: Option<OctetFinder<'a>>,
+    groups: Groups,
+    grouped_bytes: usize,
 }
 
 impl<'a> Scanner<'a> {
     /// `index` must have all its partitions.
     pub fn new(index: &'a PartitionSet) -> Self {
-        static MADE: AtomicU8 = AtomicU8::new(0);
+        Self::grouping(index, GROUPED_BYTES)
+    }
+
+    /// A scanner that groups this many bytes of probes at once. The larger the index, the more that pays.
+    pub fn grouping(index: &'a PartitionSet, grouped_bytes: usize) -> Self {
         Self {
             index,
             splitter: index.params.splitter(),
             finder: Finder::new(index.params.scheme),
-            groups: vec![Vec::new(); 1 << GROUP_BITS],
-            turn: MADE.fetch_add(1, Ordering::Relaxed).reverse_bits(),
+            #[cfg(target_arch = "x86_64")]
+            octets: Avx2::of(Simd::chosen()).and_then(|avx2| OctetFinder::new(index, avx2)),
+            groups: Groups::new(grouped_bytes),
+            grouped_bytes,
         }
-    }
-
-    /// Says whether the caller reads the values of its hits. If not, they are not prefetched.
-    pub fn prefetch_values(&mut self, wanted: bool) {
-        self.finder.prefetch_values(wanted);
     }
 
     /// Looks up the k-mers of `text` that start in `range`.
     pub fn scan(&mut self, text: &[u8], range: Range<usize>, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
         // A scan that met damage leaves probes behind, whose positions mean nothing in the next text.
-        self.scan_windows(text, range, take).inspect_err(|_| self.forget())
-    }
-
-    fn forget(&mut self) {
-        self.groups.iter_mut().for_each(Vec::clear);
+        self.scan_windows(text, range, take).inspect_err(|_| self.groups.clear())
     }
 
     /// Gives only the hits that lie in a run as long as the index's window.
@@ -131,17 +135,27 @@ impl<'a> Scanner<'a> {
         let k = scheme.k() as usize;
         let mut grouped = 0;
         // Each group should fill a batch.
-        let bits = (range.len() / BASES_PER_BATCH).max(1).ilog2().min(GROUP_BITS);
+        let bits = (range.len() / BASES_PER_BATCH).max(1).ilog2().min(MOST_GROUP_BITS);
+        #[cfg(target_arch = "x86_64")]
+        if let Some(scanned) = self.scan_in_octets(text, range.clone(), bits, take) {
+            return scanned;
+        }
         for page in pages(range.clone()) {
-            self.splitter.split(&text[page.start..text.len().min(page.end + k - 1)]);
-            take(Found::Page(page.clone(), &self.splitter));
+            self.split(text, page.clone(), take);
             grouped += with_word!(k, W => tuned!(scheme, W, #[inline(always)] |scheme| self.group::<W>(page.start, bits, scheme)));
-            if grouped >= GROUPED_BYTES || page.end == range.end {
+            if grouped >= self.grouped_bytes || page.end == range.end {
                 with_word!(k, W => bitwise!(#[inline(always)] || self.find::<W>(bits, take)))?;
                 grouped = 0;
             }
         }
         Ok(())
+    }
+
+    /// Splits the k-mers that start in `page`.
+    fn split(&mut self, text: &[u8], page: Range<usize>, take: &mut dyn FnMut(Found<'_, 'a>)) {
+        let end = page.end + self.index.params.scheme.k() as usize - 1;
+        self.splitter.split(&text[page.start..text.len().min(end)]);
+        take(Found::Page(page, &self.splitter));
     }
 
     /// Files the super-k-mers of the page that starts at `origin`, and returns their bytes.
@@ -150,9 +164,7 @@ impl<'a> Scanner<'a> {
         let probes = self.splitter.probes::<W>(origin, scheme);
         let bytes = probes.len() * size_of::<Probe<W>>();
         for probe in probes {
-            let group = &mut self.groups[probe.route.bits(0, bits) as usize];
-            prefetch(group, group.len() + PREFETCH_WORDS);
-            group.extend_from_slice(bytemuck::cast_slice(&[probe]));
+            self.groups.push(probe.route, bits, bytemuck::cast_slice(&[probe]));
         }
         bytes
     }
@@ -161,17 +173,16 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     fn find<W: Word>(&mut self, bits: u32, take: &mut dyn FnMut(Found<'_, 'a>)) -> Result<()> {
         let index = self.index;
-        let first_group = usize::from(self.turn) << bits >> u8::BITS;
-        let (last, first) = self.groups[..1 << bits].split_at_mut(first_group);
-        for group in first.iter_mut().chain(last) {
-            for probes in bytemuck::cast_slice::<_, Probe<W>>(group).chunks(BATCH) {
-                take(Found::Hits(self.finder.find(probes, index.layers, |route| index.partition_of(route))?));
-            }
-            // A repeat may have sent all its super-k-mers to one group, which must not keep that room.
-            group.clear();
-            group.shrink_to(KEPT_WORDS);
-        }
-        Ok(())
+        self.groups.drain(
+            bits,
+            #[inline(always)]
+            |group| {
+                for probes in bytemuck::cast_slice::<_, Probe<W>>(group).chunks(BATCH) {
+                    take(Found::Hits(self.finder.find(probes, index.layers, |route| index.partition_of(route))?));
+                }
+                Ok(())
+            },
+        )
     }
 
     /// Fills `counts` with the total count at each position of `range`: 0 for a miss, `None` where there is no k-mer.
@@ -182,7 +193,7 @@ impl<'a> Scanner<'a> {
                 let own = counts[page.start - start..page.end - start].iter_mut().enumerate();
                 own.for_each(|(position, count)| *count = splitter.has_kmer_at(position).then_some(0));
             }
-            Found::Hits(hits) => hits.iter().for_each(|hit| hit.write_counts(start, counts)),
+            Found::Hits(hits) => write_counts(hits, start, counts),
         })
     }
 }
