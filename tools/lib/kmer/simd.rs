@@ -157,11 +157,13 @@ pub(crate) use bitwise;
 macro_rules! tuned {
     ($scheme:expr, $word:ty, $work:expr $(,)?) => {{
         #[inline(always)]
+        #[allow(clippy::extra_unused_type_parameters, reason = "only optimised builds for x86-64 look at the word")]
         fn tuned<V: $crate::kmer::word::Word, T>(
             scheme: $crate::kmer::superkmer::Scheme,
             work: impl FnOnce($crate::kmer::superkmer::Scheme) -> T,
         ) -> T {
             use $crate::kmer::simd::bitwise;
+            #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
             use $crate::kmer::superkmer::Scheme;
             #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
             if V::BITS == 64
