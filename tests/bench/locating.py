@@ -151,11 +151,8 @@ def check_rows(bench: Bench, fasta: Fasta, probes: dict[str, Probe], allowed: in
 
 
 def locate_at_scale(bench: Bench) -> None:
-    """Needs a genome of about 3 Gbp as data/mammal.fa, and 16 GiB of memory."""
+    """Needs 16 GiB of memory."""
     path = bench.folder / "data/mammal.fa"
-    if not path.exists():
-        print("locate_at_scale: skipped, as there is no data/mammal.fa", file=sys.stderr)
-        return
     cost = bench.once("obi-fmindex data/mammal.fa -t 2 --memory 10G -o x.fmi")
     job = f"FM-index of `mammal` in 10 GiB, in {cost.seconds:.0f} s and {cost.cpu_seconds:.0f} CPU seconds (one run)"
     bench.at_most(job, cost.peak_mib / 1024, "GiB", 10)

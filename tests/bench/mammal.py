@@ -1,7 +1,6 @@
 """Counting and indexing a genome of 3 Gbp, beside KMC. It takes about 40 GB of disk, most of it for KMC."""
 
 import json
-import sys
 
 from building import kmc, same_totals_as_kmc
 from measure import Bench
@@ -13,9 +12,6 @@ KMC_GIB = 8
 
 
 def mammal(bench: Bench) -> None:
-    if not (bench.folder / MAMMAL).exists():
-        print(f"mammal: skipped, as there is no {MAMMAL}", file=sys.stderr)
-        return
     build = f"obi-build {MAMMAL} -t 2 --tmp-dir ."
     counting, whole, peer = bench.race(
         [

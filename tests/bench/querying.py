@@ -1,7 +1,6 @@
 """Queries of one sample's index, and the filtering of reads, beside SSHash and Deacon."""
 
 import statistics
-import sys
 
 from measure import Bench, rounded_down
 from searching import bits_per_kmer, hits_and_kmers, number_after, patterns, query_command
@@ -62,9 +61,6 @@ def points(bench: Bench) -> None:
 
 
 def mammal_queries(bench: Bench) -> None:
-    if not (bench.folder / "data/mammal.fa").exists():
-        print("mammal_queries: skipped, as there is no data/mammal.fa", file=sys.stderr)
-        return
     build = "obi-build data/mammal.fa -t 2 --tmp-dir ."
     if not (bench.folder / f"{MAMMAL_SSHASH}.done").exists():
         bench.sh(f"""

@@ -5,7 +5,6 @@ No registry has GGCAT, so its rows are printed only if `ggcat` is on PATH.
 
 import json
 import shutil
-import sys
 from collections import Counter
 from pathlib import Path
 
@@ -96,10 +95,7 @@ def simplitigs(bench: Bench) -> None:
 
 
 def graph_at_scale(bench: Bench) -> None:
-    """Needs a genome of about 3 Gbp as data/mammal.fa, and 30 GB of disk."""
-    if not (bench.folder / "data/mammal.fa").exists():
-        print("graph_at_scale: skipped, as there is no data/mammal.fa", file=sys.stderr)
-        return
+    """Needs 30 GB of disk."""
     flags = "-t 2 --memory 2G --tmp-dir ."
     cost = bench.once(
         f"obi-build data/mammal.fa {flags} --until compact -o x.cmp; obi-stitch x.cmp {flags} -o x.fa --report x.json"
