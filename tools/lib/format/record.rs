@@ -35,7 +35,7 @@ fn field_bits(scheme: Scheme) -> u32 {
 
 /// The bits of all that comes before the bases.
 #[inline(always)]
-fn head_bits(scheme: Scheme) -> u32 {
+pub fn head_bits(scheme: Scheme) -> u32 {
     2 * field_bits(scheme) + TAG_BITS
 }
 

@@ -2,7 +2,8 @@
 //!
 //! Unitigs are cut into super-k-mers again, so all inputs look alike from here on, and p plays no further part.
 
-use super::fragment::{self, AWAY, Dealt, HAS_SETS, SetRun};
+use super::fragment::{self, Dealt, STORED_FLAGS, SetRun};
+use super::homes::Homes;
 use super::sets::SampleSets;
 use super::shelves::{Filer, append_start};
 use crate::Result;
@@ -10,7 +11,6 @@ use crate::format::record::{CountArray, RecordBuilder, SuperKmerRecord};
 use crate::format::unitigs::Unitigs;
 use crate::format::{Block, damaged};
 use crate::index::shard::{Shard, Values};
-use crate::kmer::route::Route;
 use crate::kmer::simd::{Simd, bitwise, tuned};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
 use crate::kmer::superkmer::{Scheme, SuperKmer};
@@ -19,23 +19,6 @@ use foldhash::HashMap;
 
 /// The k-mers of one page of the splitter. The rest of the page is room for the bases of its last k-mer.
 const PAGE_KMERS: usize = PAGE_BASES - 64;
-
-/// Which bits of a hash name a shelf.
-#[derive(Clone, Copy, Debug)]
-pub struct ShelfBits {
-    /// The top bits, which have chosen the job's range already.
-    pub skip: u32,
-    /// The bits after those.
-    pub bits: u32,
-}
-
-impl ShelfBits {
-    /// The shelf of a hash.
-    #[inline(always)]
-    pub fn of(self, hash: u64) -> usize {
-        Route(hash).bits(self.skip, self.bits) as usize
-    }
-}
 
 /// What a row of an index comes to in the graph.
 #[derive(Clone, Copy)]
@@ -51,14 +34,16 @@ pub struct Dealer<'a> {
     pub filer: Filer<'a>,
     /// The k-mers of the fragments so far.
     pub kmers: u64,
-    shelf_bits: ShelfBits,
+    /// For each shelf, the visitors that earlier waves of the cut will send to it.
+    pub due_visitors: Vec<u64>,
+    homes: Homes,
     scheme: Scheme,
 }
 
 impl<'a> Dealer<'a> {
     /// A dealer that has dealt nothing.
-    pub fn new(filer: Filer<'a>, shelf_bits: ShelfBits, scheme: Scheme) -> Self {
-        Self { filer, kmers: 0, shelf_bits, scheme }
+    pub fn new(filer: Filer<'a>, homes: Homes, scheme: Scheme) -> Self {
+        Self { filer, kmers: 0, due_visitors: vec![0; 1 << homes.shelf_bits.bits], homes, scheme }
     }
 
     /// Deals a block of a `.cmp` file.
@@ -176,24 +161,20 @@ impl<'a> Dealer<'a> {
             || {
                 while !rest.is_empty() {
                     let start = rest;
-                    let (home, kmers) = match Dealt::<W>::take(&mut rest, scheme)? {
-                        Dealt::Stub(kmer) => (fragment::node_home(kmer.skip(1), scheme), 1),
-                        Dealt::Fragment { flags, .. } if flags >= HAS_SETS => {
-                            return Err(damaged("a fragment is not valid"));
-                        }
-                        Dealt::Fragment { record: SuperKmerRecord { superkmer, .. }, .. } => {
-                            (fragment::fragment_home(&superkmer, scheme), superkmer.span.kmers)
-                        }
-                    };
+                    if start[0] & !STORED_FLAGS != 0 {
+                        return Err(damaged("a fragment is not valid"));
+                    }
+                    let record = Dealt::<W>::take(&mut rest, scheme)?;
+                    let shelf = self.homes.shelf(record.home(self.homes, scheme));
                     let bytes = start.len() - rest.len();
-                    append_start(self.filer.page(self.shelf_bits.of(home), bytes, kmers)?, start, bytes);
+                    append_start(self.filer.page(shelf, bytes, record.kmers())?, start, bytes);
                 }
                 Ok(())
             },
         )
     }
 
-    /// Files one super-k-mer, and a stub for each of its ends that is away.
+    /// Files one super-k-mer, and a stub for each of its ends that needs one at once.
     #[inline(always)]
     fn deal<W: Word>(
         &mut self,
@@ -203,32 +184,30 @@ impl<'a> Dealer<'a> {
         sets: &[u8],
         scheme: Scheme,
     ) -> Result<()> {
-        let span = superkmer.span;
-        let home = fragment::fragment_home(superkmer, scheme);
-        let mut away = 0;
-        // An end's node lacks the minimizer only if that lies at the far end of the k-mer.
-        if span.offset == scheme.flank() {
-            let outward = superkmer.kmer(0, scheme).reverse_complement(scheme.k());
-            away |= AWAY[0] * u8::from(self.send_stub(outward, home, scheme)?);
-        }
-        if span.last_offset() == 0 {
-            let outward = superkmer.kmer(span.kmers - 1, scheme);
-            away |= AWAY[1] * u8::from(self.send_stub(outward, home, scheme)?);
-        }
-        self.kmers += u64::from(span.kmers);
-        let page = self.filer.page(self.shelf_bits.of(home), record_bytes + sets.len(), span.kmers)?;
-        fragment::put_fragment(away, record, record_bytes, sets, page);
+        let kmers = superkmer.span.kmers;
+        let home = self.homes.of_superkmer(superkmer, scheme);
+        let first_outward = superkmer.kmer(0, scheme).reverse_complement(scheme.k());
+        let first_flags = self.deal_end(first_outward, home, scheme)?;
+        let last_flags = self.deal_end(superkmer.kmer(kmers - 1, scheme), home, scheme)?;
+        self.kmers += u64::from(kmers);
+        let page = self.filer.page(self.homes.shelf(home), record_bytes + sets.len(), kmers)?;
+        fragment::put_fragment(first_flags | last_flags << 1, record, record_bytes, sets, page);
         Ok(())
     }
 
-    /// Tells whether the node that `outward` ends with is away from `home`, and so got a stub.
+    /// Returns the flags for an end of a fragment of this `home`. `outward` is the end's k-mer, read towards its node.
     #[inline(always)]
-    fn send_stub<W: Word>(&mut self, outward: W, home: u64, scheme: Scheme) -> Result<bool> {
-        let node_home = fragment::node_home(outward.skip(1), scheme);
-        if node_home != home {
-            fragment::put_stub(outward, self.filer.page(self.shelf_bits.of(node_home), W::BYTES, 1)?);
+    fn deal_end<W: Word>(&mut self, outward: W, home: u64, scheme: Scheme) -> Result<u8> {
+        let homes = self.homes;
+        let node_home = homes.of_node(outward.skip(1), scheme);
+        let node_shelf = homes.shelf(node_home);
+        let is_away = node_home != home;
+        let is_later = homes.waves.of(node_shelf) > homes.waves.of(homes.shelf(home));
+        self.due_visitors[node_shelf] += u64::from(is_later);
+        if is_away != is_later {
+            fragment::put_stub(outward, self.filer.page(node_shelf, W::BYTES, 1)?);
         }
-        Ok(node_home != home)
+        Ok(fragment::end_flags(is_away, is_later))
     }
 }
 

@@ -1,27 +1,37 @@
-//! The records that dealing writes and cutting reads: fragments and stubs.
+//! The records that cutting reads: fragments, stubs and carried patches.
 //!
-//! A *node* is a (k−1)-mer, and its *home* is a hash of the least rank among its m-mers. A *fragment* is a super-k-mer,
-//! and has the home of its minimizer's rank, as have all the nodes inside it. The node at one of its ends may lack the
-//! minimizer, and then it is *away*. A copy of the end's k-mer, a *stub*, stands for the fragment at that node's home.
-//! So each home has every k-mer that touches its nodes.
+//! A *fragment* is a super-k-mer at its [home](super::homes). If the node at one of its ends has another home, that end
+//! is *away*, and a *visitor* stands for it there. So each home has every k-mer that touches its nodes. A visitor is a
+//! *stub*, which is a copy of the end's k-mer, or it is the whole patch of that end, [carried](super::carry) there.
 //!
-//! A record starts with a byte of flags. A stub's k-mer follows, read towards its node. For a fragment, a record of a
-//! `.cmp` file follows, and then perhaps its sets of samples: their length as a varint, and runs of two varints.
+//! A record starts with a byte of flags. A stub's k-mer follows, read towards its node, or a carried patch's record,
+//! with the end at the node marked. For a fragment, a record of a `.cmp` file follows, and then perhaps its sets of
+//! samples: their length as a varint, and runs of two varints.
 
+use super::homes::Homes;
+use super::patch::{EndKind, Patch};
 use super::shelves::append_start;
 use crate::Result;
-use crate::format::record::SuperKmerRecord;
+use crate::format::record::{self, SuperKmerRecord};
 use crate::format::{damaged, varint};
-use crate::kmer::overlap::{least_rank, rank_of};
-use crate::kmer::superkmer::{Scheme, SuperKmer};
-use crate::kmer::word::{Word, mix};
+use crate::kmer::superkmer::Scheme;
+use crate::kmer::word::Word;
+use std::hint::select_unpredictable;
 
-/// The flags for a fragment's first and last node being away.
-pub const AWAY: [u8; 2] = [1, 2];
+/// The flag of a fragment whose first end is away. Twice this is for its last end.
+const AWAY: u8 = 1;
 /// The flag of a stub.
-pub const STUB: u8 = 4;
+const STUB: u8 = 4;
 /// The flag of a fragment that has sets of samples.
-pub const HAS_SETS: u8 = 8;
+const HAS_SETS: u8 = 8;
+/// The flag of a fragment whose first end is away and has no stub yet. Twice this is for its last end.
+const UNSETTLED: u8 = 16;
+/// The flag of a carried patch.
+const CARRIED: u8 = 64;
+/// The flags that a `.frg` file may have.
+pub const STORED_FLAGS: u8 = AWAY | AWAY << 1 | STUB;
+/// The byte of flags takes the room of this many bases.
+pub const FLAG_BASES: u32 = 4;
 
 /// K-mers that follow one another and are in the same samples.
 #[derive(Clone, Copy, Debug)]
@@ -36,8 +46,8 @@ pub struct SetRun {
 pub enum Dealt<'a, W: Word> {
     /// A super-k-mer at its home.
     Fragment {
-        /// Which of its ends are away, and whether it has sets.
-        flags: u8,
+        /// What its first and its last end are. One that is not away counts as closed.
+        ends: [EndKind; 2],
         /// Its bases and counts.
         record: SuperKmerRecord<'a, W>,
         /// What [`set_runs`] reads.
@@ -45,6 +55,8 @@ pub enum Dealt<'a, W: Word> {
     },
     /// A k-mer whose last k−1 bases are a node of this home.
     Stub(W),
+    /// A patch whose marked end is at a node of this home.
+    Carried(Patch<'a>),
 }
 
 impl<'a, W: Word> Dealt<'a, W> {
@@ -53,7 +65,9 @@ impl<'a, W: Word> Dealt<'a, W> {
     pub fn take(bytes: &mut &'a [u8], scheme: Scheme) -> Result<Self> {
         let malformed = || damaged("a fragment is not valid");
         let &flags = bytes.split_off_first().ok_or_else(malformed)?;
-        if flags == STUB {
+        if flags == CARRIED {
+            return Ok(Self::Carried(Patch::take(bytes).ok_or_else(malformed)?));
+        } else if flags == STUB {
             let kmer = W::from_slice(bytes.split_off(..W::BYTES).ok_or_else(malformed)?);
             return Ok(Self::Stub(kmer.first(scheme.k())));
         }
@@ -63,24 +77,53 @@ impl<'a, W: Word> Dealt<'a, W> {
             let set_bytes = varint::take(bytes).ok_or_else(malformed)?;
             sets = bytes.split_off(..set_bytes as usize).ok_or_else(malformed)?;
         }
-        Ok(Self::Fragment { flags, record, sets })
+        let kind = |flags: u8| {
+            let away = select_unpredictable(flags & UNSETTLED == 0, EndKind::Owner, EndKind::Unsettled);
+            select_unpredictable(flags & AWAY == 0, EndKind::Closed, away)
+        };
+        Ok(Self::Fragment { ends: [kind(flags), kind(flags >> 1)], record, sets })
+    }
+
+    /// The home that it belongs at.
+    #[inline(always)]
+    pub fn home(&self, homes: Homes, scheme: Scheme) -> u64 {
+        match self {
+            Self::Fragment { record, .. } => homes.of_superkmer(&record.superkmer, scheme),
+            Self::Stub(outward) => homes.of_node(outward.skip(1), scheme),
+            Self::Carried(patch) => homes.of_node(patch.end_node::<W>(patch.marked_end, scheme.k()), scheme),
+        }
+    }
+
+    /// The k-mers that its shelf counts it as.
+    #[inline(always)]
+    pub fn kmers(&self) -> u32 {
+        if let Self::Fragment { record, .. } = self { record.superkmer.span.kmers } else { 1 }
     }
 }
 
-/// The home of a fragment.
+/// Where a fragment's bases start, counted in bases from the start of its record.
 #[inline(always)]
-pub fn fragment_home<W: Word>(superkmer: &SuperKmer<W>, scheme: Scheme) -> u64 {
-    mix(rank_of(superkmer.minimizer(scheme), scheme).into())
+pub fn bases_before(scheme: Scheme) -> u32 {
+    FLAG_BASES + record::head_bits(scheme) / 2
 }
 
-/// The home of a node, read on either strand.
+/// The flags for the first end of a fragment. Twice this is for its last end.
 #[inline(always)]
-pub fn node_home<W: Word>(node: W, scheme: Scheme) -> u64 {
-    match scheme.flank() {
-        // The node has no m-mer, and lies inside no fragment, so any home will do.
-        0 => node.canonical(scheme.k() - 1).hashed(),
-        _ => mix(least_rank(node, scheme).into()),
-    }
+pub fn end_flags(is_away: bool, is_unsettled: bool) -> u8 {
+    (AWAY * u8::from(is_away)) | (UNSETTLED * u8::from(is_unsettled))
+}
+
+/// A bound on the bytes of a carried patch's record.
+#[inline(always)]
+pub fn most_carried_bytes(patch: &Patch<'_>) -> usize {
+    1 + patch.bytes()
+}
+
+/// Appends a carried patch to a page.
+#[inline(always)]
+pub fn put_carried(patch: &Patch<'_>, end_at_node: usize, page: &mut Vec<u8>) {
+    page.push(CARRIED);
+    patch.put(end_at_node, page);
 }
 
 /// Appends a stub to a page.
@@ -92,8 +135,8 @@ pub fn put_stub<W: Word>(kmer: W, page: &mut Vec<u8>) {
 
 /// Appends a fragment to a page. Its `.cmp` record is the first `record_bytes` of `record`.
 #[inline(always)]
-pub fn put_fragment(away: u8, record: &[u8], record_bytes: usize, sets: &[u8], page: &mut Vec<u8>) {
-    page.push(if sets.is_empty() { away } else { away | HAS_SETS });
+pub fn put_fragment(flags: u8, record: &[u8], record_bytes: usize, sets: &[u8], page: &mut Vec<u8>) {
+    page.push(if sets.is_empty() { flags } else { flags | HAS_SETS });
     append_start(page, record, record_bytes);
     if !sets.is_empty() {
         varint::put(sets.len() as u64, page);

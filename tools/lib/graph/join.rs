@@ -6,24 +6,21 @@
 //! those. A job that has only a range of the junctions can do no more than one wave, which is a *round*.
 
 use super::crew::share_shelves;
-use super::deal::ShelfBits;
 use super::groups::{Groups, group_count};
 use super::patch::{Draft, EndKind, MOST_BASES, Patch};
 use super::router::{Course, LEFT_OVER, NO_PLACE, Router, SHELF_BITS};
-use super::shelves::{Shelves, append_start};
+use super::shelves::{ShelfBits, Shelves};
+use super::waves::{USUAL_WAVES, Waves, crew_for};
 use crate::Result;
+use crate::format::block::Totals;
 use crate::format::{Block, damaged};
-use crate::kmer::simd::{bitwise, prefetch};
+use crate::kmer::simd::bitwise;
 use crate::kmer::word::Word;
 use crate::runtime::progress::Progress;
 use std::ops::Range;
 
-/// A pass of this many waves misses about one junction in 15.
-const WAVES: usize = 64;
 /// A later pass has a shelf for about this many patches.
 const PATCHES_PER_SHELF: u64 = 1024;
-/// A wave with fewer patches than this is not worth starting threads for.
-const LEAST_PATCHES_FOR_THREADS: u64 = 4096;
 /// Offsets into the patches that wait for their partner have 32 bits.
 const MOST_PART_BYTES: u64 = 1 << 30;
 /// Patches find their partners in groups of about this many, whose records fit in a core's second-level cache.
@@ -32,8 +29,6 @@ const PATCHES_PER_GROUP: u64 = 512;
 const SLOTS_PER_PATCH: usize = 4;
 /// An empty slot of the table.
 const NONE: u32 = u32::MAX;
-/// Most records, and the wide loads that read them, end within this many bytes.
-const USUAL_RECORD_BYTES: usize = 40;
 
 /// The layout of the first pass of the last job.
 pub fn first_course() -> Course {
@@ -48,7 +43,9 @@ pub fn import<W: Word>(block: &Block, router: &mut Router<'_>) -> Result<()> {
             // One k-mer is too short to lead from one junction to another, unless the patch owns it.
             let least_bases =
                 router.k + u32::from(patch.ends.contains(&EndKind::Stub) && !patch.ends.contains(&EndKind::Closed));
-            !patch.has_notes() && (least_bases..=MOST_BASES).contains(&patch.bases)
+            !patch.has_notes()
+                && !patch.ends.contains(&EndKind::Unsettled)
+                && (least_bases..=MOST_BASES).contains(&patch.bases)
         };
         let patch = Patch::take(&mut rest).filter(is_sound).ok_or_else(|| damaged("a patch is not valid"))?;
         router.send::<W>(&patch)?;
@@ -70,7 +67,7 @@ pub fn round<W: Word>(
     })
 }
 
-/// Joins everything. The routers have filled `shelves` on the [`first_course`].
+/// Joins everything. The routers have filled `shelves` on the [`first_course`], or have left all patches over.
 pub fn passes<W: Word>(
     shelves: &Shelves<'_>,
     routers: &mut [Router<'_>],
@@ -79,17 +76,13 @@ pub fn passes<W: Word>(
 ) -> Result<()> {
     let mut joiners = Joiner::<W>::all(routers, work_bytes);
     let mut course = first_course();
+    progress.advance(pass(shelves, &mut joiners, course)?);
     loop {
-        let joins = pass(shelves, &mut joiners, course)?;
-        progress.advance(joins);
         let left_over = gather(shelves, &mut joiners, LEFT_OVER)?;
         if left_over == 0 {
             return Ok(());
-        } else if joins == 0 {
-            // The junction with the earliest place is always joined, if both its patches exist.
-            return Err(damaged("a part of a unitig is missing"));
         }
-        let bits = (left_over / PATCHES_PER_SHELF).max(1).ilog2().clamp(WAVES.ilog2(), SHELF_BITS);
+        let bits = (left_over / PATCHES_PER_SHELF).max(1).ilog2().clamp(USUAL_WAVES.ilog2(), SHELF_BITS);
         course = Course::new(course.round + 1, ShelfBits { skip: 0, bits });
         joiners.iter_mut().for_each(|joiner| joiner.router.course = course);
         share_shelves(crew_for(&mut joiners, left_over), &mut LEFT_OVER.clone(), &|joiner, shelf| {
@@ -99,19 +92,20 @@ pub fn passes<W: Word>(
             shelves.clear(shelf);
             Ok(())
         })?;
+        match pass(shelves, &mut joiners, course)? {
+            // The junction with the earliest place is always joined, if both its patches exist.
+            0 => return Err(damaged("a part of a unitig is missing")),
+            joins => progress.advance(joins),
+        }
     }
 }
 
 /// Goes through the waiting shelves once, and returns the number of joins.
 fn pass<W: Word>(shelves: &Shelves<'_>, joiners: &mut [Joiner<'_, '_, W>], course: Course) -> Result<u64> {
     let bits = course.shelf_bits.bits;
-    let count = 1 << bits;
-    // Many threads need wide waves, at the price of more missed junctions.
-    let width = (count / WAVES).max(joiners.len().next_power_of_two()).min(count / 8);
-    for start in (0..count).step_by(width) {
-        let mut wave = start..start + width;
+    for mut wave in Waves::new(bits, joiners.len()).all() {
         let patches = gather(shelves, joiners, wave.clone())?;
-        let first_place = if wave.end == count { NO_PLACE } else { (wave.end as u64) << (64 - bits) };
+        let first_place = if wave.end == 1 << bits { NO_PLACE } else { (wave.end as u64) << (64 - bits) };
         joiners.iter_mut().for_each(|joiner| joiner.router.course.first_place = first_place);
         share_shelves(crew_for(joiners, patches), &mut wave, &|joiner, shelf| joiner.join_shelf(shelves, shelf))?;
     }
@@ -122,10 +116,6 @@ fn pass<W: Word>(shelves: &Shelves<'_>, joiners: &mut [Joiner<'_, '_, W>], cours
 fn gather<W: Word>(shelves: &Shelves<'_>, joiners: &mut [Joiner<'_, '_, W>], wanted: Range<usize>) -> Result<u64> {
     joiners.iter_mut().try_for_each(|joiner| joiner.router.filer.flush(wanted.clone()))?;
     Ok(shelves.sum(wanted).records)
-}
-
-fn crew_for<T>(joiners: &mut [T], patches: u64) -> &mut [T] {
-    if patches < LEAST_PATCHES_FOR_THREADS { &mut joiners[..1] } else { joiners }
 }
 
 /// A patch at its junction.
@@ -140,8 +130,9 @@ struct Waiting<W> {
 struct Joiner<'a, 'b, W> {
     router: &'a mut Router<'b>,
     room_bytes: u64,
-    records: Vec<u8>,
-    waiting: Groups<Waiting<W>>,
+    groups: Groups,
+    /// The patches of the group in hand.
+    waiting: Vec<Waiting<W>>,
     pairs: Pairs,
     draft: Draft,
 }
@@ -152,8 +143,8 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
         let new = |router| Self {
             router,
             room_bytes,
-            records: Vec::new(),
-            waiting: Groups::default(),
+            groups: Groups::default(),
+            waiting: Vec::new(),
             pairs: Pairs::default(),
             draft: Draft::default(),
         };
@@ -163,12 +154,12 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
     /// Joins and empties a shelf. One that is too large is read several times, for a part of its keys each time.
     fn join_shelf(&mut self, shelves: &Shelves<'_>, shelf: usize) -> Result<()> {
         let totals = shelves.totals(shelf);
-        let shelf_bytes = totals.payload_bytes + totals.records * Groups::<Waiting<W>>::BYTES_PER_ITEM;
+        let shelf_bytes = Groups::bytes_for(totals) + totals.records * size_of::<Waiting<W>>() as u64;
         let parts = shelf_bytes.div_ceil(self.room_bytes);
         for part in 0..parts {
-            let groups = group_count(totals.records / parts, PATCHES_PER_GROUP);
-            self.waiting.reset(groups, (totals.records / parts) as usize);
-            self.records.clear();
+            let records = totals.records / parts;
+            let groups = group_count(records, PATCHES_PER_GROUP);
+            self.groups.reset(groups, Totals { records, payload_bytes: totals.payload_bytes / parts, ..totals });
             let group_of = |hash: u64| (((hash >> 32) * parts) >> 32 == part).then_some(hash as usize & (groups - 1));
             bitwise!(
                 #[inline(always)]
@@ -178,7 +169,7 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
                         #[inline(always)]
                         |page| self.take_page(page, group_of),
                     )?;
-                    self.waiting.sort();
+                    self.groups.sort();
                     for group in 0..groups {
                         self.join_group(group)?;
                     }
@@ -202,8 +193,9 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
                 // A finished unitig that passes through has no partner.
                 pass_on::<W>(&patch, self.router)?;
             } else {
-                self.waiting.push(group, Waiting { key, offset: self.records.len() as u32 });
-                append_start(&mut self.records, record, record.len() - page.len());
+                let bytes = record.len() - page.len();
+                self.groups.append(&record[..bytes]);
+                self.groups.label(group, bytes);
             }
         }
     }
@@ -212,11 +204,19 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
     #[inline(always)]
     fn join_group(&mut self, group: usize) -> Result<()> {
         let k = self.router.k;
-        let waiting = self.waiting.get(group..group + 1);
-        self.pairs.find(waiting, &self.records);
+        let records = self.groups.sorted();
+        let Range { start, end } = self.groups.range(group);
+        let mut rest = &records[start..];
+        self.waiting.clear();
+        while records.len() - rest.len() < end {
+            let offset = (records.len() - rest.len()) as u32;
+            let patch = Patch::take(&mut rest).expect("it was read before");
+            self.waiting.push(Waiting { key: patch.key::<W>(patch.marked_end, k), offset });
+        }
+        self.pairs.find(&self.waiting);
         for &[first, second] in &self.pairs.offsets {
-            let first = stored(&self.records, first);
-            let second = stored(&self.records, second);
+            let first = stored(records, first);
+            let second = stored(records, second);
             self.draft.join(&first, &second, k);
             if self.draft.is_full(0) {
                 let Some(parked) = self.router.parked else {
@@ -230,8 +230,8 @@ impl<'a, 'b, W: Word> Joiner<'a, 'b, W> {
             self.router.joins += 1;
             self.router.send::<W>(&self.draft.patch())?;
         }
-        for (patch, _) in waiting.iter().zip(&self.pairs.is_alone).filter(|(_, is_alone)| **is_alone) {
-            pass_on::<W>(&stored(&self.records, patch.offset), self.router)?;
+        for (patch, _) in self.waiting.iter().zip(&self.pairs.is_alone).filter(|(_, is_alone)| **is_alone) {
+            pass_on::<W>(&stored(records, patch.offset), self.router)?;
         }
         Ok(())
     }
@@ -255,9 +255,9 @@ struct Pairs {
 }
 
 impl Pairs {
-    /// Pairs the patches, and meanwhile asks for their records from memory.
+    /// Pairs the patches.
     #[inline(always)]
-    fn find<W: Word>(&mut self, waiting: &[Waiting<W>], records: &[u8]) {
+    fn find<W: Word>(&mut self, waiting: &[Waiting<W>]) {
         let mask = (SLOTS_PER_PATCH * waiting.len()).next_power_of_two() - 1;
         self.slots.clear();
         self.slots.resize(mask + 1, NONE);
@@ -265,8 +265,6 @@ impl Pairs {
         self.is_alone.resize(waiting.len(), false);
         self.offsets.clear();
         for (number, patch) in waiting.iter().enumerate() {
-            prefetch(records, patch.offset as usize);
-            prefetch(records, patch.offset as usize + USUAL_RECORD_BYTES);
             // The lowest bits of the hash have chosen the group.
             let mut slot = (patch.key.hashed() >> 16) as usize & mask;
             loop {

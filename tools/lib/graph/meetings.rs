@@ -99,13 +99,15 @@ impl<W: Word> Meetings<W> {
     #[inline(always)]
     pub fn settle(&mut self, k: u32) -> Result<()> {
         for number in 0..std::mem::take(&mut self.arrived) {
-            self.meet(self.arrivals[number], k)?;
+            let Arrival { outward, end } = self.arrivals[number];
+            self.meet(end, outward, k)?;
         }
         Ok(())
     }
 
+    /// Lets an end meet those that have come to its node. `outward` is its k-mer, read towards the node.
     #[inline(always)]
-    fn meet(&mut self, Arrival { outward, end }: Arrival<W>, k: u32) -> Result<()> {
+    pub fn meet(&mut self, end: SegmentEnd, outward: W, k: u32) -> Result<()> {
         let forward = outward.skip(1);
         let reverse = forward.reverse_complement(k - 1);
         let node = forward.min(reverse);

@@ -11,6 +11,7 @@
 //! `steps` runs them all in one process, or one at a time between the files of `ranges`.
 
 mod budget;
+mod carry;
 mod compress;
 mod crew;
 mod cut;
@@ -18,6 +19,7 @@ mod deal;
 mod filter;
 mod fragment;
 mod groups;
+mod homes;
 mod input;
 mod join;
 mod links;
@@ -26,12 +28,14 @@ mod order;
 mod patch;
 mod ranges;
 mod router;
+mod segments;
 mod sets;
 mod settings;
 mod shelves;
 mod steps;
 mod text;
 mod unitig;
+mod waves;
 
 use crate::engine::Job;
 use crate::format::Phase;

@@ -39,6 +39,8 @@ pub enum EndKind {
     Owner = 1,
     /// The patch that owns this end's k-mer.
     Stub = 2,
+    /// A node that a later wave of the cut will settle. No file has such an end.
+    Unsettled = 3,
 }
 
 /// What a patch holds beside its bases, in order from its first end to its last.
@@ -105,8 +107,12 @@ impl<'a> Patch<'a> {
         let head = u32::from_le_bytes(*bytes.first_chunk()?);
         let bases = head & 0x3fff;
         let note_bytes = (head >> 14 & 0x1ff) as usize * NOTE_BYTES;
-        let kind =
-            |shift: u32| [EndKind::Closed, EndKind::Owner, EndKind::Stub, EndKind::Stub][(head >> shift & 3) as usize];
+        let kind = |shift: u32| match head >> shift & 3 {
+            0 => EndKind::Closed,
+            1 => EndKind::Owner,
+            2 => EndKind::Stub,
+            _ => EndKind::Unsettled,
+        };
         let sum_bytes = head >> 28;
         let sum = u128::load(bytes, HEAD_BYTES).first(4 * sum_bytes);
         let packed = bytes.get(HEAD_BYTES + sum_bytes as usize..)?;
@@ -121,16 +127,27 @@ impl<'a> Patch<'a> {
         Some(Self { packed, notes, sum, parked_bases, bases, ends: [kind(23), kind(25)], marked_end })
     }
 
-    /// A bound on the bytes of its record, to within the slack of a page.
+    #[inline(always)]
+    fn sum_bytes(&self) -> u32 {
+        (u128::BITS - self.sum.leading_zeros()).div_ceil(8).min(MOST_SUM_BYTES as u32)
+    }
+
+    /// Where its bases start, counted in bases from the start of the record that [`Patch::put`] writes.
+    #[inline(always)]
+    pub fn bases_before(&self) -> u32 {
+        4 * (HEAD_BYTES as u32 + self.sum_bytes())
+    }
+
+    /// A bound on the bytes of its record.
     #[inline(always)]
     pub fn bytes(&self) -> usize {
-        HEAD_BYTES + MOST_SUM_BYTES + self.bases as usize / 4 + self.notes.len()
+        (self.bases_before() + self.bases).div_ceil(4) as usize + self.notes.len() + NOTE_BYTES
     }
 
     /// Appends its record, with one end marked.
     #[inline(always)]
     pub fn put(&self, marked_end: usize, page: &mut Vec<u8>) {
-        let sum_bytes = (u128::BITS - self.sum.leading_zeros()).div_ceil(8).min(MOST_SUM_BYTES as u32);
+        let sum_bytes = self.sum_bytes();
         let sizes = self.bases | ((self.notes.len() / NOTE_BYTES) as u32) << 14 | sum_bytes << 28;
         let head = sizes | (self.ends[0] as u32) << 23 | (self.ends[1] as u32) << 25 | (marked_end as u32) << 27;
         let sum_end = page.len() + HEAD_BYTES + sum_bytes as usize;
@@ -161,19 +178,24 @@ impl<'a> Patch<'a> {
         W::narrow(W::Wide::load_bits(self.packed, 2 * end * (self.bases - k) as usize)).first(k)
     }
 
+    /// The node at an end, as the patch has it.
+    #[inline(always)]
+    pub fn end_node<W: Word>(&self, end: usize, k: u32) -> W {
+        W::narrow(W::Wide::load_bits(self.packed, 2 * end * (self.bases + 1 - k) as usize)).first(k - 1)
+    }
+
+    /// The k-mer at an end, read towards that end.
+    #[inline(always)]
+    pub fn outward<W: Word>(&self, end: usize, k: u32) -> W {
+        let kmer = self.end_kmer::<W>(end, k);
+        select_unpredictable(end == 1, kmer, kmer.reverse_complement(k))
+    }
+
     /// The key of an end's junction: its k-mer, read from its owner towards the junction.
     #[inline(always)]
     pub fn key<W: Word>(&self, end: usize, k: u32) -> W {
         let kmer = self.end_kmer::<W>(end, k);
         select_unpredictable((end == 1) == (self.ends[end] == EndKind::Owner), kmer, kmer.reverse_complement(k))
-    }
-
-    /// From 1 to [`CHUNK_BASES`] bases from `start` on, both counted on the strand that is read.
-    #[inline(always)]
-    fn chunk(&self, start: u32, count: u32, reversed: bool) -> u128 {
-        let position = select_unpredictable(reversed, self.bases - start - count, start);
-        let bases = u128::load_bits(self.packed, 2 * position as usize);
-        select_unpredictable(reversed, bases.reverse_complement(count), bases.first(count))
     }
 
     /// Appends the letters of some bases outside the gaps.
@@ -183,7 +205,11 @@ impl<'a> Patch<'a> {
             let count = CHUNK_BASES.min(bases.end - start);
             let end = text.len() + count as usize;
             // A fixed length is faster, and what is too much is cut off again.
-            crate::kmer::word::spell(&self.chunk(start, count, reversed).to_le_bytes(), 64, text);
+            crate::kmer::word::spell(
+                &chunk(self.packed, 0..self.bases, start, count, reversed).to_le_bytes(),
+                64,
+                text,
+            );
             text.truncate(end);
         }
     }
@@ -201,6 +227,14 @@ impl<'a> Patch<'a> {
             }
         })
     }
+}
+
+/// From 1 to [`CHUNK_BASES`] of some packed `bases`, after the first `skip` of them on the strand that is read.
+#[inline(always)]
+fn chunk(packed: &[u8], bases: Range<u32>, skip: u32, count: u32, reversed: bool) -> u128 {
+    let position = select_unpredictable(reversed, bases.end - skip - count, bases.start + skip);
+    let chunk = u128::load_bits(packed, 2 * position as usize);
+    select_unpredictable(reversed, chunk.reverse_complement(count), chunk.first(count))
 }
 
 /// A patch that is being put together.
@@ -282,19 +316,31 @@ impl Draft {
         self.notes.push(Note::Samples(run).to_word());
     }
 
-    /// Appends a patch but for its first `skip` bases.
+    /// Appends some packed `bases`, but for the first `skip` of them on the strand that is read.
     #[inline(always)]
-    fn push_patch(&mut self, patch: &Patch<'_>, reversed: bool, skip: u32) {
+    pub fn push_packed(&mut self, packed: &[u8], bases: Range<u32>, reversed: bool, mut skip: u32) {
+        let all_bases = bases.end - bases.start;
+        while skip < all_bases {
+            let count = CHUNK_BASES.min(all_bases - skip);
+            self.push_chunk(chunk(packed, bases.clone(), skip, count, reversed), count);
+            skip += count;
+        }
+    }
+
+    /// Adds the counts and notes of a patch whose bases, but for the first `skip`, are about to be appended.
+    #[inline(always)]
+    pub fn push_details(&mut self, patch: &Patch<'_>, reversed: bool, skip: u32) {
         if patch.has_notes() {
             self.push_notes(patch, reversed, skip);
         }
-        let mut start = skip;
-        while start < patch.bases {
-            let count = CHUNK_BASES.min(patch.bases - start);
-            self.push_chunk(patch.chunk(start, count, reversed), count);
-            start += count;
-        }
         self.sum += patch.sum;
+    }
+
+    /// Appends a patch but for its first `skip` bases.
+    #[inline(always)]
+    fn push_patch(&mut self, patch: &Patch<'_>, reversed: bool, skip: u32) {
+        self.push_details(patch, reversed, skip);
+        self.push_packed(patch.packed, 0..patch.bases, reversed, skip);
     }
 
     fn push_notes(&mut self, patch: &Patch<'_>, reversed: bool, skip: u32) {

@@ -3,9 +3,8 @@
 //! A hash of its key gives each junction a *place*, and a patch waits at the open end with the earliest place that is
 //! still to come. A junction is joined when both its patches wait at it. Each pass or round has a hash of its own.
 
-use super::deal::ShelfBits;
 use super::patch::{EndKind, Patch};
-use super::shelves::Filer;
+use super::shelves::{Filer, ShelfBits};
 use super::unitig::Unitig;
 use crate::Result;
 use crate::kmer::word::{Word, mix};
@@ -15,7 +14,7 @@ use std::ops::Range;
 
 /// The bits that name a shelf within a job. More shelves would cost a cache miss per record.
 pub const SHELF_BITS: u32 = 10;
-/// The shelves on which patches wait at their junctions.
+/// The shelves on which fragments wait at their homes, and later patches at their junctions.
 pub const WAITING: Range<usize> = 0..1 << SHELF_BITS;
 /// The shelves of the patches that wait for the next pass. There are several only so that threads can share them out.
 pub const LEFT_OVER: Range<usize> = WAITING.end..WAITING.end + 16;
@@ -39,6 +38,11 @@ impl Course {
     /// The start of a round.
     pub fn new(round: u64, shelf_bits: ShelfBits) -> Self {
         Self { round, shelf_bits, first_place: 0 }
+    }
+
+    /// A round whose places have all been passed, so that every open patch is left over for the next.
+    pub fn over(self) -> Self {
+        Self { first_place: NO_PLACE, ..self }
     }
 
     #[inline(always)]

@@ -7,8 +7,10 @@
 use crate::Result;
 use crate::error::Context;
 use crate::format::block::Totals;
+use crate::kmer::route::Route;
 use crate::kmer::simd::prefetch;
 use crate::runtime::lock;
+use crate::runtime::spool::{Extent, read_ahead};
 use crate::runtime::temp_bytes::TempBytes;
 use std::fs::File;
 use std::ops::Range;
@@ -25,6 +27,23 @@ pub const TRAY_BYTES: usize = 512;
 const TRAYS_MADE_TOGETHER: usize = 64;
 /// A cache line past the record in hand, which the next record of its shelf will reach.
 const PREFETCH_AHEAD_BYTES: usize = 64;
+
+/// Which bits of a hash name a shelf.
+#[derive(Clone, Copy, Debug)]
+pub struct ShelfBits {
+    /// The top bits, which have chosen the job's range already.
+    pub skip: u32,
+    /// The bits after those.
+    pub bits: u32,
+}
+
+impl ShelfBits {
+    /// The shelf of a hash.
+    #[inline(always)]
+    pub fn of(self, hash: u64) -> usize {
+        Route(hash).bits(self.skip, self.bits) as usize
+    }
+}
 
 /// The pages that all shelves share.
 pub struct Pages {
@@ -157,6 +176,15 @@ impl<'a> Shelves<'a> {
             each(page)?;
         }
         Ok(())
+    }
+
+    /// Starts to read the pages that a shelf has on disk, and does not wait for them. The shelf need not exist.
+    pub fn read_ahead(&self, shelf: usize) {
+        let (Some(shelf), Some(Ok(file))) = (self.shelves.get(shelf), self.pages.file.get()) else { return };
+        let pages = lock(shelf).on_disk.clone();
+        for DiskPage { slot, bytes } in pages {
+            read_ahead(file, Extent { start: slot * self.pages.page_bytes as u64, len: bytes as u64 });
+        }
     }
 
     /// Replaces the contents of `records` with those of a shelf.

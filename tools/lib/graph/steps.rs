@@ -1,19 +1,23 @@
 //! Takes an input through the steps: all that are left, or with `--partial` only the next.
 
 use super::budget::{Budget, Needs};
+use super::carry::MOST_CARRIED_BYTES;
 use super::compress::TextOutput;
-use super::deal::{Dealer, ShelfBits};
+use super::cut::{self, Cut};
+use super::deal::Dealer;
+use super::homes::Homes;
 use super::input::GraphInput;
 use super::order::{self, Finished};
 use super::ranges::{self, Origin, Received, Stage};
-use super::router::{Course, FINISHED, Router, SHELF_BITS, WAITING};
+use super::router::{Course, FINISHED, LEFT_OVER, Router, SHELF_BITS, WAITING};
 use super::sets::SampleSets;
 use super::settings::{GraphFormat, Stitch};
-use super::shelves::{Pages, Shelves};
+use super::shelves::{Pages, ShelfBits, Shelves};
 use super::text::Graph;
-use super::{cut, join, links};
+use super::{join, links};
 use crate::engine::written;
 use crate::error::Context;
+use crate::format::block::Totals;
 use crate::format::writer::{Destination, Target};
 use crate::format::{Header, Params, Phase, damaged};
 use crate::kmer::word::Word;
@@ -73,16 +77,17 @@ impl<'a> StitchRun<'a> {
         let received = if self.header.phase == Phase::Patches {
             self.read_patches::<W>(&mut input, &shelves, &mut routers, &mut outcome)?
         } else {
-            let dealt = Shelves::new(WAITING.end, &self.pages);
-            let bits = ShelfBits { skip: 0, bits: SHELF_BITS };
-            let received = self.read_fragments::<W>(&mut input, &dealt, bits, &mut outcome)?;
-            self.cut::<W>(&dealt, &mut routers, &mut outcome)?;
+            let homes = Homes::in_order(SHELF_BITS, self.budget.threads);
+            let (received, kmers) = self.read_fragments::<W>(&mut input, &shelves, homes, &mut outcome)?;
+            // The shelves for waiting at junctions are still those of the homes.
+            routers.iter_mut().for_each(|router| router.course = router.course.over());
+            self.cut::<W>(&shelves, homes, kmers, &mut routers, &mut outcome)?;
             received
         };
         let Some(mut out) = out else { return Ok(outcome) };
 
         outcome.stage("join", || {
-            let progress = self.resources.progress("join", Some(shelves.sum(WAITING).records));
+            let progress = self.resources.progress("join", Some(shelves.sum(WAITING.start..LEFT_OVER.end).records));
             join::passes::<W>(&shelves, &mut routers, self.budget.work_bytes(), &progress).at(&self.job.name)?;
             routers.into_iter().try_for_each(|router| router.filer.finish())
         })?;
@@ -126,10 +131,11 @@ impl<'a> StitchRun<'a> {
         let mut stage = input.stage;
         let received = match self.header.phase {
             Phase::Fragments => {
-                let received = self.read_fragments::<W>(&mut input, &own, within_range, &mut outcome)?;
+                let homes = Homes::hashed(within_range);
+                let (received, kmers) = self.read_fragments::<W>(&mut input, &own, homes, &mut outcome)?;
                 stage = Stage { strings: Some(self.job.format.strings()), round: 0 };
                 let mut routers = self.routers(&onward, Course::new(0, by_range), None);
-                self.cut::<W>(&own, &mut routers, &mut outcome)?;
+                self.cut::<W>(&own, homes, kmers, &mut routers, &mut outcome)?;
                 routers.into_iter().try_for_each(|router| router.filer.finish())?;
                 received
             }
@@ -146,7 +152,7 @@ impl<'a> StitchRun<'a> {
                 routers.into_iter().try_for_each(|router| router.filer.finish())?;
                 received
             }
-            _ => self.read_fragments::<W>(&mut input, &onward, by_range, &mut outcome)?,
+            _ => self.read_fragments::<W>(&mut input, &onward, Homes::hashed(by_range), &mut outcome)?.0,
         };
         let Some(mut target) = target else { return Ok(outcome) };
         let phase = if stage.strings.is_some() { Phase::Patches } else { Phase::Fragments };
@@ -162,27 +168,37 @@ impl<'a> StitchRun<'a> {
         (0..self.budget.threads).map(|_| Router::new(shelves.filer(), course, parked, k)).collect()
     }
 
+    /// Deals the input. Returns what it was, and the k-mers that the cut will count.
     fn read_fragments<W: Word>(
         &self,
         input: &mut GraphInput,
         dealt: &Shelves<'_>,
-        shelf_bits: ShelfBits,
+        homes: Homes,
         outcome: &mut Outcome,
-    ) -> Result<Received> {
+    ) -> Result<(Received, u64)> {
         let scheme = self.header.params.scheme;
-        let mut dealers: Vec<_> =
-            (0..self.budget.threads).map(|_| Dealer::new(dealt.filer(), shelf_bits, scheme)).collect();
+        let mut dealers: Vec<_> = (0..self.budget.threads).map(|_| Dealer::new(dealt.filer(), homes, scheme)).collect();
         outcome.stage("deal", || input.deal::<W>(&mut dealers, self.sets.as_ref(), self.resources))?;
-        let dealt_kmers = dealers.iter().map(|dealer| dealer.kmers).sum();
-        dealers.into_iter().try_for_each(|dealer| dealer.filer.finish())?;
-        let received = input.finish(!self.job.partial, dealt_kmers)?;
-        let mut needs = Needs { records: dealt.sum(dealt.all()), ..Needs::default() };
-        if !self.job.partial || self.header.phase == Phase::Fragments {
-            let most = |bytes: fn(_) -> u64| dealt.all().map(|shelf| bytes(dealt.totals(shelf))).max().unwrap_or(0);
-            needs.most_work_bytes = most(cut::most_bytes::<W>);
-            needs.usual_work_bytes = most(cut::usual_bytes::<W>);
+        dealers.iter_mut().try_for_each(|dealer| dealer.filer.flush(dealt.all()))?;
+        let received = input.finish(!self.job.partial, dealers.iter().map(|dealer| dealer.kmers).sum())?;
+        let will_cut = !self.job.partial || self.header.phase == Phase::Fragments;
+        let mut needs = Needs::default();
+        for shelf in 0..1 << homes.shelf_bits.bits {
+            let visitors: u64 = dealers.iter().map(|dealer| dealer.due_visitors[shelf]).sum();
+            let with_visitors = |visitor_bytes: usize| {
+                let payload_bytes = visitors * visitor_bytes as u64;
+                let mut totals = dealt.totals(shelf);
+                totals.add(Totals { blocks: 0, records: visitors, kmers: visitors, payload_bytes });
+                totals
+            };
+            needs.records.add(with_visitors(W::BYTES));
+            if will_cut {
+                let fullest = with_visitors(MOST_CARRIED_BYTES);
+                needs.most_work_bytes = needs.most_work_bytes.max(cut::most_bytes::<W>(fullest));
+                needs.usual_work_bytes = needs.usual_work_bytes.max(cut::usual_bytes::<W>(fullest));
+            }
         }
-        self.admit(needs, input, &received, outcome).map(|()| received)
+        self.admit(needs, input, &received, outcome).map(|()| (received, needs.records.kmers))
     }
 
     fn read_patches<W: Word>(
@@ -215,17 +231,26 @@ impl<'a> StitchRun<'a> {
         if self.only_plans { Ok(()) } else { self.resources.admit(outcome.plan).map(drop) }
     }
 
-    fn cut<W: Word>(&self, dealt: &Shelves<'_>, routers: &mut [Router<'_>], outcome: &mut Outcome) -> Result<()> {
+    fn cut<W: Word>(
+        &self,
+        dealt: &Shelves<'_>,
+        homes: Homes,
+        kmers: u64,
+        routers: &mut [Router<'_>],
+        outcome: &mut Outcome,
+    ) -> Result<()> {
         if self.only_plans {
             return Ok(());
         }
-        let progress = self.resources.progress("cut", Some(dealt.sum(dealt.all()).payload_bytes));
-        let strings = self.job.format.strings();
-        let scheme = self.header.params.scheme;
-        let work_bytes = self.budget.work_bytes();
-        outcome
-            .stage("cut", || cut::run::<W>(dealt, routers, strings, scheme, work_bytes, &progress))
-            .at(&self.job.name)?;
+        let cut = Cut {
+            dealt,
+            homes,
+            strings: self.job.format.strings(),
+            scheme: self.header.params.scheme,
+            work_bytes: self.budget.work_bytes(),
+            progress: &self.resources.progress("cut", Some(kmers)),
+        };
+        outcome.stage("cut", || cut.run::<W>(routers)).at(&self.job.name)?;
         memory::release_freed();
         Ok(())
     }

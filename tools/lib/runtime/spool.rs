@@ -163,7 +163,7 @@ impl Spool {
 }
 
 /// Starts to read an extent into the system's cache, and does not wait for it.
-fn read_ahead(file: &File, extent: Extent) {
+pub fn read_ahead(file: &File, extent: Extent) {
     #[cfg(target_os = "linux")]
     // SAFETY: the descriptor is open, and advice changes no byte.
     unsafe {
