@@ -5,55 +5,97 @@
 
 use super::fragment;
 use super::homes::Homes;
+use super::meetings::SegmentEnd;
 use super::patch::{Draft, EndKind};
 use super::router::Router;
+use super::waves::Waves;
 use crate::Result;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::Word;
-use std::hint::select_unpredictable;
 
 /// The most that a carried record takes, which is some 200 bases. With this limit, a plan can tell how full a shelf
 /// may get. A longer patch waits for the join.
 pub const MOST_CARRIED_BYTES: usize = 80;
-/// Comes after every shelf, and is in a wave of its own.
-const NO_SHELF: usize = usize::MAX;
+/// The shelf of an end that is settled. It comes after every other, and is in a wave of its own.
+pub const NO_SHELF: u16 = u16::MAX;
 
-/// Sends on the patch that a cut has made. `router` must file onto the shelves of `homes`.
-#[inline(always)]
-pub fn send<W: Word>(draft: &mut Draft, router: &mut Router<'_>, homes: Homes, scheme: Scheme) -> Result<()> {
-    let k = scheme.k();
-    let is_unsettled = draft.ends.map(|kind| kind == EndKind::Unsettled);
-    if !(is_unsettled[0] | is_unsettled[1]) {
-        return router.send::<W>(&draft.patch());
+/// The shelves of the unsettled ends of one group's segments.
+#[derive(Default)]
+pub struct Destinations<W> {
+    /// The unsettled ends are the first `count` of these.
+    ends: Vec<SegmentEnd>,
+    nodes: Vec<W>,
+    count: usize,
+    homes: Vec<u64>,
+    /// One for every end.
+    shelves: Vec<u16>,
+}
+
+impl<W: Word> Destinations<W> {
+    /// What each record of a group takes here.
+    pub const BYTES_PER_RECORD: u64 = 2 * (size_of::<SegmentEnd>() + W::BYTES + size_of::<u64>()) as u64;
+    /// What each segment takes.
+    pub const BYTES_PER_SEGMENT: u64 = 2 * size_of::<u16>() as u64;
+
+    /// Starts on a group that has up to this many unsettled ends.
+    pub fn reset(&mut self, most_ends: usize) {
+        self.ends.resize(self.ends.len().max(most_ends + 1), 0);
+        self.nodes.resize(self.ends.len(), W::default());
+        self.count = 0;
     }
-    let first_home = homes.of_node(draft.patch().end_node::<W>(0, k), scheme);
-    let last_home = homes.of_node(draft.patch().end_node::<W>(1, k), scheme);
-    let shelves = [
-        select_unpredictable(is_unsettled[0], homes.shelf(first_home), NO_SHELF),
-        select_unpredictable(is_unsettled[1], homes.shelf(last_home), NO_SHELF),
-    ];
+
+    /// Notes an end if it is unsettled, with no branch.
+    #[inline(always)]
+    pub fn note(&mut self, end: SegmentEnd, kind: EndKind, node: W) {
+        self.ends[self.count] = end;
+        self.nodes[self.count] = node;
+        self.count += usize::from(kind == EndKind::Unsettled);
+    }
+
+    /// Once all the ends of this many segments are noted, finds their shelves.
+    #[inline(always)]
+    pub fn find(&mut self, segments: usize, homes: Homes, scheme: Scheme) {
+        homes.find(&self.nodes[..self.count], &mut self.homes, scheme);
+        self.shelves.clear();
+        self.shelves.resize(2 * segments, NO_SHELF);
+        for (&end, &home) in self.ends.iter().zip(&self.homes) {
+            self.shelves[end as usize] = homes.shelf(home) as u16;
+        }
+    }
+
+    /// The shelf of an end's node, or [`NO_SHELF`].
+    #[inline(always)]
+    pub fn shelf(&self, end: SegmentEnd) -> u16 {
+        self.shelves[end as usize]
+    }
+}
+
+/// Sends on a patch whose ends have these shelves. `router` must file onto the shelves that `waves` divides.
+#[inline(always)]
+pub fn send<W: Word>(draft: &mut Draft, shelves: [u16; 2], router: &mut Router<'_>, waves: Waves) -> Result<()> {
     let bytes = fragment::most_carried_bytes(&draft.patch());
-    if bytes > MOST_CARRIED_BYTES {
-        for end in (0..2).filter(|&end| is_unsettled[end]) {
+    let mut earlier_end = usize::from(shelves[1] < shelves[0]);
+    let mut earlier_shelf = shelves[0].min(shelves[1]);
+    if (earlier_shelf == NO_SHELF) | (bytes > MOST_CARRIED_BYTES) {
+        for end in (0..2).filter(|&end| shelves[end] != NO_SHELF) {
             send_stub::<W>(draft, end, shelves[end], router)?;
         }
         return router.send::<W>(&draft.patch());
     }
-    if homes.waves.of(shelves[0]) == homes.waves.of(shelves[1]) {
+    if waves.of(shelves[0].into()) == waves.of(shelves[1].into()) {
         // The patch cannot be at both its ends in one wave.
         send_stub::<W>(draft, 1, shelves[1], router)?;
-        fragment::put_carried(&draft.patch(), 0, router.filer.page(shelves[0], bytes, 1)?);
-        return Ok(());
+        earlier_end = 0;
+        earlier_shelf = shelves[0];
     }
-    let earlier_end = usize::from(shelves[1] < shelves[0]);
-    fragment::put_carried(&draft.patch(), earlier_end, router.filer.page(shelves[0].min(shelves[1]), bytes, 1)?);
+    fragment::put_carried(&draft.patch(), earlier_end, router.filer.page(earlier_shelf.into(), bytes, 1)?);
     Ok(())
 }
 
 /// Makes an end a junction, with a stub at its node's home.
 #[inline(never)]
-fn send_stub<W: Word>(draft: &mut Draft, end: usize, shelf: usize, router: &mut Router<'_>) -> Result<()> {
+fn send_stub<W: Word>(draft: &mut Draft, end: usize, shelf: u16, router: &mut Router<'_>) -> Result<()> {
     draft.ends[end] = EndKind::Owner;
-    fragment::put_stub(draft.patch().outward::<W>(end, router.k), router.filer.page(shelf, W::BYTES, 1)?);
+    fragment::put_stub(draft.patch().outward::<W>(end, router.k), router.filer.page(shelf.into(), W::BYTES, 1)?);
     Ok(())
 }

@@ -4,7 +4,7 @@
 //! branch is left to find: every open end of a patch has exactly one partner.
 
 use super::crew::share_shelves;
-use super::fragment::Dealt;
+use super::fragment::PageSurvey;
 use super::groups::{Groups, group_count};
 use super::homes::Homes;
 use super::meetings::Strings;
@@ -55,6 +55,7 @@ struct Worker<'a, 'b, W: Word> {
     router: &'a mut Router<'b>,
     /// For each group of homes its fragments, and then its visitors. Kept apart, they make branches easy to foresee.
     groups: Groups,
+    survey: PageSurvey<W>,
     cutter: Cutter<W>,
 }
 
@@ -69,7 +70,12 @@ impl Cut<'_> {
     /// Cuts and empties the shelves. Those too large for one thread's share of the memory are cut one at a time.
     pub fn run<W: Word>(&self, routers: &mut [Router<'_>]) -> Result<()> {
         let thread_bytes = self.work_bytes / routers.len() as u64;
-        let new = |router| Worker::<W> { router, groups: Groups::default(), cutter: Cutter::new(self.strings) };
+        let new = |router| Worker::<W> {
+            router,
+            groups: Groups::default(),
+            survey: PageSurvey::default(),
+            cutter: Cutter::new(self.strings),
+        };
         let mut workers: Vec<_> = routers.iter_mut().map(new).collect();
         let threads = workers.len();
         let cut = |worker: &mut Worker<'_, '_, W>, shelf| {
@@ -96,18 +102,17 @@ impl Cut<'_> {
         if totals.payload_bytes.max(totals.kmers) >= MOST_ITEMS {
             return Err(Error::failure("too many k-mers share a few minimizers; build with a larger -m"));
         }
-        let Worker { router, groups, cutter } = worker;
+        let Worker { router, groups, survey, cutter } = worker;
         let homes = self.homes;
         let group_count = group_count(totals.kmers, KMERS_PER_GROUP);
+        let group_bits = homes.group_bits(group_count);
         groups.reset(2 * group_count, totals);
         self.dealt.read(shelf, |page| {
             groups.append(page);
-            tuned!(
-                self.scheme,
-                W,
-                #[inline(always)]
-                |scheme| label::<W>(page, groups, group_count, homes, scheme),
-            )
+            for (outline, home) in survey.of(page, homes, self.scheme)? {
+                groups.label(2 * group_bits.of(home) + usize::from(outline.is_visitor()), outline.bytes.into());
+            }
+            Ok(())
         })?;
         self.dealt.clear(shelf);
         self.progress.advance(totals.kmers);
@@ -126,18 +131,4 @@ impl Cut<'_> {
             },
         )
     }
-}
-
-/// Gives each record of a page to the group of its home.
-#[inline(always)]
-fn label<W: Word>(mut page: &[u8], groups: &mut Groups, count: usize, homes: Homes, scheme: Scheme) -> Result<()> {
-    let group_bits = homes.group_bits(count);
-    while !page.is_empty() {
-        let bytes_before = page.len();
-        let record = Dealt::<W>::take(&mut page, scheme)?;
-        let is_visitor = !matches!(record, Dealt::Fragment { .. });
-        let group = group_bits.of(record.home(homes, scheme));
-        groups.label(2 * group + usize::from(is_visitor), bytes_before - page.len());
-    }
-    Ok(())
 }

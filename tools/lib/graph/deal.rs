@@ -2,23 +2,36 @@
 //!
 //! Unitigs are cut into super-k-mers again, so all inputs look alike from here on, and p plays no further part.
 
-use super::fragment::{self, Dealt, STORED_FLAGS, SetRun};
+use super::fragment::{self, PageSurvey, STORED_FLAGS, SetRun};
 use super::homes::Homes;
 use super::sets::SampleSets;
 use super::shelves::{Filer, append_start};
 use crate::Result;
 use crate::format::record::{CountArray, RecordBuilder, SuperKmerRecord};
 use crate::format::unitigs::Unitigs;
-use crate::format::{Block, damaged};
+use crate::format::{Block, damaged, varint};
 use crate::index::shard::{Shard, Values};
-use crate::kmer::simd::{Simd, bitwise, tuned};
+use crate::kmer::simd::{Simd, tuned};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
-use crate::kmer::superkmer::{Scheme, SuperKmer};
+use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::Word;
 use foldhash::HashMap;
 
 /// The k-mers of one page of the splitter. The rest of the page is room for the bases of its last k-mer.
 const PAGE_KMERS: usize = PAGE_BASES - 64;
+/// The super-k-mers whose homes are found together.
+const BATCH_SUPERKMERS: usize = 128;
+/// The records that are made from a shard are dealt once they are this long.
+const GATHERED_BYTES: usize = 16 << 10;
+
+/// A super-k-mer that waits for the homes of its nodes.
+#[derive(Clone, Copy, Default)]
+struct Batched<W> {
+    /// Its first k-mer and its last.
+    end_kmers: [W; 2],
+    record_bytes: usize,
+    kmers: u32,
+}
 
 /// What a row of an index comes to in the graph.
 #[derive(Clone, Copy)]
@@ -48,20 +61,7 @@ impl<'a> Dealer<'a> {
 
     /// Deals a block of a `.cmp` file.
     pub fn records<W: Word>(&mut self, block: &Block) -> Result<()> {
-        tuned!(
-            self.scheme,
-            W,
-            #[inline(always)]
-            |scheme| {
-                let mut rest = &block.payload[..];
-                while !rest.is_empty() {
-                    let record = rest;
-                    let superkmer = SuperKmerRecord::<W>::take(&mut rest, scheme)?.superkmer;
-                    self.deal(&superkmer, record, record.len() - rest.len(), &[], scheme)?;
-                }
-                Ok(())
-            },
-        )
+        self.deal::<W>(&block.payload, &[])
     }
 
     /// Deals a block of a `.utg` file.
@@ -92,7 +92,6 @@ impl<'a> Dealer<'a> {
                         let kmers = superkmer.span.kmers as usize;
                         let first = runs.take(kmers as u64);
                         let mut filled = first.kmers as usize;
-                        builder.block.payload.clear();
                         if filled == kmers {
                             builder.push(&superkmer, first.count);
                         } else {
@@ -107,12 +106,11 @@ impl<'a> Dealer<'a> {
                             }
                             builder.push_each(&superkmer, &counts[..kmers]);
                         }
-                        let record = &builder.block.payload;
-                        self.deal(&superkmer, record, record.len(), &[], scheme)?;
                     }
-                    Ok::<_, crate::Error>(())
                 },
-            )?;
+            );
+            self.deal::<W>(&builder.block.payload, &[])?;
+            builder.block.payload.clear();
         }
         Ok(())
     }
@@ -129,6 +127,7 @@ impl<'a> Dealer<'a> {
         let mut rows = HashMap::default();
         let mut counts: CountArray = [0; _];
         let mut set_runs = Vec::new();
+        let mut gathered_sets = Vec::new();
         let mut builder = RecordBuilder::new(scheme, 0, 0);
         shard.for_each::<W>(|superkmer, number| {
             set_runs.clear();
@@ -142,72 +141,98 @@ impl<'a> Dealer<'a> {
                     fragment::put_set_run(SetRun { set: row.set, kmers }, &mut set_runs);
                 }
             });
-            builder.block.payload.clear();
             builder.push_each(superkmer, &counts[..superkmer.span.kmers as usize]);
-            let record = &builder.block.payload;
-            bitwise!(
-                #[inline(always)]
-                || self.deal(superkmer, record, record.len(), &set_runs, scheme),
-            )
-        })
+            if sets.is_some() {
+                varint::put(set_runs.len() as u64, &mut gathered_sets);
+                gathered_sets.extend_from_slice(&set_runs);
+            }
+            if builder.block.payload.len() >= GATHERED_BYTES {
+                self.deal::<W>(&builder.block.payload, &gathered_sets)?;
+                builder.block.payload.clear();
+                gathered_sets.clear();
+            }
+            Ok(())
+        })?;
+        self.deal::<W>(&builder.block.payload, &gathered_sets)
     }
 
     /// Files a block of a `.frg` file, whose records another job has dealt to this one's range.
     pub fn refile<W: Word>(&mut self, block: &Block) -> Result<()> {
-        let scheme = self.scheme;
         let mut rest = &block.payload[..];
-        bitwise!(
+        for (outline, home) in PageSurvey::<W>::default().of(rest, self.homes, self.scheme)? {
+            if outline.flags & !STORED_FLAGS != 0 {
+                return Err(damaged("a fragment is not valid"));
+            }
+            let bytes = usize::from(outline.bytes);
+            append_start(self.filer.page(self.homes.shelf(home), bytes, outline.kmers.into())?, rest, bytes);
+            rest = &rest[bytes..];
+        }
+        Ok(())
+    }
+
+    /// Files the records of a `.cmp` file. `sets` is empty, or has the sets of samples of each in turn, as its fragment does.
+    fn deal<W: Word>(&mut self, mut records: &[u8], mut sets: &[u8]) -> Result<()> {
+        let mut batch = [Batched::<W>::default(); BATCH_SUPERKMERS];
+        // For each super-k-mer a node of its own home, its first node and its last.
+        let mut nodes = [[W::default(); 3]; BATCH_SUPERKMERS];
+        let mut homes = Vec::new();
+        tuned!(
+            self.scheme,
+            W,
             #[inline(always)]
-            || {
-                while !rest.is_empty() {
-                    let start = rest;
-                    if start[0] & !STORED_FLAGS != 0 {
-                        return Err(damaged("a fragment is not valid"));
+            |scheme| {
+                while !records.is_empty() {
+                    let mut rest = records;
+                    let mut count = 0;
+                    while count < BATCH_SUPERKMERS && !rest.is_empty() {
+                        let bytes_before = rest.len();
+                        let superkmer = SuperKmerRecord::<W>::take(&mut rest, scheme)?.superkmer;
+                        let kmers = superkmer.span.kmers;
+                        let end_kmers = [superkmer.kmer(0, scheme), superkmer.kmer(kmers - 1, scheme)];
+                        batch[count] = Batched { end_kmers, record_bytes: bytes_before - rest.len(), kmers };
+                        nodes[count] = [fragment::own_node(&superkmer), end_kmers[0], end_kmers[1].skip(1)];
+                        count += 1;
                     }
-                    let record = Dealt::<W>::take(&mut rest, scheme)?;
-                    let shelf = self.homes.shelf(record.home(self.homes, scheme));
-                    let bytes = start.len() - rest.len();
-                    append_start(self.filer.page(shelf, bytes, record.kmers())?, start, bytes);
+                    self.homes.find(nodes[..count].as_flattened(), &mut homes, scheme);
+                    for (superkmer, homes) in batch.iter().zip(homes.as_chunks().0) {
+                        self.file(superkmer, homes, records, fragment::take_sets(&mut sets), scheme.k())?;
+                        records = &records[superkmer.record_bytes..];
+                    }
                 }
                 Ok(())
             },
         )
     }
 
-    /// Files one super-k-mer, and a stub for each of its ends that needs one at once.
+    /// Files one super-k-mer, and a stub for each of its ends that is away and that no patch can be carried to.
     #[inline(always)]
-    fn deal<W: Word>(
+    fn file<W: Word>(
         &mut self,
-        superkmer: &SuperKmer<W>,
+        superkmer: &Batched<W>,
+        &[home, first_home, last_home]: &[u64; 3],
         record: &[u8],
-        record_bytes: usize,
         sets: &[u8],
-        scheme: Scheme,
+        k: u32,
     ) -> Result<()> {
-        let kmers = superkmer.span.kmers;
-        let home = self.homes.of_superkmer(superkmer, scheme);
-        let first_outward = superkmer.kmer(0, scheme).reverse_complement(scheme.k());
-        let first_flags = self.deal_end(first_outward, home, scheme)?;
-        let last_flags = self.deal_end(superkmer.kmer(kmers - 1, scheme), home, scheme)?;
-        self.kmers += u64::from(kmers);
-        let page = self.filer.page(self.homes.shelf(home), record_bytes + sets.len(), kmers)?;
-        fragment::put_fragment(first_flags | last_flags << 1, record, record_bytes, sets, page);
-        Ok(())
-    }
-
-    /// Returns the flags for an end of a fragment of this `home`. `outward` is the end's k-mer, read towards its node.
-    #[inline(always)]
-    fn deal_end<W: Word>(&mut self, outward: W, home: u64, scheme: Scheme) -> Result<u8> {
         let homes = self.homes;
-        let node_home = homes.of_node(outward.skip(1), scheme);
-        let node_shelf = homes.shelf(node_home);
-        let is_away = node_home != home;
-        let is_later = homes.waves.of(node_shelf) > homes.waves.of(homes.shelf(home));
-        self.due_visitors[node_shelf] += u64::from(is_later);
-        if is_away != is_later {
-            fragment::put_stub(outward, self.filer.page(node_shelf, W::BYTES, 1)?);
+        let shelf = homes.shelf(home);
+        let mut flags = 0;
+        for (end, node_home) in [(0, first_home), (1, last_home)] {
+            let node_shelf = homes.shelf(node_home);
+            let is_away = node_home != home;
+            let is_later = homes.waves.of(node_shelf) > homes.waves.of(shelf);
+            self.due_visitors[node_shelf] += u64::from(is_later);
+            flags |= fragment::end_flags(is_away, is_later) << end;
+            if is_away != is_later {
+                let kmer = superkmer.end_kmers[end];
+                let outward = if end == 0 { kmer.reverse_complement(k) } else { kmer };
+                fragment::put_stub(outward, self.filer.page(node_shelf, W::BYTES, 1)?);
+            }
         }
-        Ok(fragment::end_flags(is_away, is_later))
+        self.kmers += u64::from(superkmer.kmers);
+        let page = self.filer.page(shelf, superkmer.record_bytes + sets.len(), superkmer.kmers)?;
+        fragment::put_fragment(flags, record, superkmer.record_bytes, sets, page);
+        Ok(())
     }
 }
 

@@ -14,7 +14,8 @@ use super::shelves::append_start;
 use crate::Result;
 use crate::format::record::{self, SuperKmerRecord};
 use crate::format::{damaged, varint};
-use crate::kmer::superkmer::Scheme;
+use crate::kmer::simd::tuned;
+use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
 use std::hint::select_unpredictable;
 
@@ -72,11 +73,7 @@ impl<'a, W: Word> Dealt<'a, W> {
             return Ok(Self::Stub(kmer.first(scheme.k())));
         }
         let record = SuperKmerRecord::take(bytes, scheme)?;
-        let mut sets = &[][..];
-        if flags & HAS_SETS != 0 {
-            let set_bytes = varint::take(bytes).ok_or_else(malformed)?;
-            sets = bytes.split_off(..set_bytes as usize).ok_or_else(malformed)?;
-        }
+        let sets = if flags & HAS_SETS == 0 { &[] } else { take_sets(bytes) };
         let kind = |flags: u8| {
             let away = select_unpredictable(flags & UNSETTLED == 0, EndKind::Owner, EndKind::Unsettled);
             select_unpredictable(flags & AWAY == 0, EndKind::Closed, away)
@@ -84,20 +81,78 @@ impl<'a, W: Word> Dealt<'a, W> {
         Ok(Self::Fragment { ends: [kind(flags), kind(flags >> 1)], record, sets })
     }
 
-    /// The home that it belongs at.
+    /// A node of the home that it belongs at, with other bases after it.
     #[inline(always)]
-    pub fn home(&self, homes: Homes, scheme: Scheme) -> u64 {
+    fn own_node(&self, k: u32) -> W {
         match self {
-            Self::Fragment { record, .. } => homes.of_superkmer(&record.superkmer, scheme),
-            Self::Stub(outward) => homes.of_node(outward.skip(1), scheme),
-            Self::Carried(patch) => homes.of_node(patch.end_node::<W>(patch.marked_end, scheme.k()), scheme),
+            Self::Fragment { record, .. } => own_node(&record.superkmer),
+            Self::Stub(outward) => outward.skip(1),
+            Self::Carried(patch) => patch.end_node::<W>(patch.marked_end, k),
         }
     }
+}
 
+/// A node of a super-k-mer that holds its minimizer, with other bases after it.
+#[inline(always)]
+pub fn own_node<W: Word>(superkmer: &SuperKmer<W>) -> W {
+    W::narrow(superkmer.bases).skip(superkmer.span.offset.min(1))
+}
+
+/// What sorting a record takes, beside its home.
+#[derive(Clone, Copy)]
+pub struct Outline {
+    /// Its length.
+    pub bytes: u16,
     /// The k-mers that its shelf counts it as.
+    pub kmers: u8,
+    /// Its first byte.
+    pub flags: u8,
+}
+
+impl Outline {
+    /// Whether it is a stub or a carried patch.
     #[inline(always)]
-    pub fn kmers(&self) -> u32 {
-        if let Self::Fragment { record, .. } = self { record.superkmer.span.kmers } else { 1 }
+    pub fn is_visitor(self) -> bool {
+        self.flags & (STUB | CARRIED) != 0
+    }
+}
+
+/// Finds the homes of the records of a page.
+#[derive(Default)]
+pub struct PageSurvey<W> {
+    outlines: Vec<Outline>,
+    nodes: Vec<W>,
+    homes: Vec<u64>,
+}
+
+impl<W: Word> PageSurvey<W> {
+    /// Each record of a page in turn, with its home.
+    pub fn of(&mut self, page: &[u8], homes: Homes, scheme: Scheme) -> Result<impl Iterator<Item = (Outline, u64)>> {
+        self.outlines.clear();
+        self.nodes.clear();
+        tuned!(
+            scheme,
+            W,
+            #[inline(always)]
+            |scheme| {
+                let mut rest = page;
+                while let Some(&flags) = rest.first() {
+                    let bytes_before = rest.len();
+                    let record = Dealt::<W>::take(&mut rest, scheme)?;
+                    let kmers =
+                        if let Dealt::Fragment { record, .. } = record { record.superkmer.span.kmers } else { 1 };
+                    self.outlines.push(Outline {
+                        bytes: (bytes_before - rest.len()) as u16,
+                        kmers: kmers as u8,
+                        flags,
+                    });
+                    self.nodes.push(record.own_node(scheme.k()));
+                }
+                Ok::<_, crate::Error>(())
+            },
+        )?;
+        homes.find(&self.nodes, &mut self.homes, scheme);
+        Ok(self.outlines.iter().copied().zip(self.homes.iter().copied()))
     }
 }
 
@@ -142,6 +197,15 @@ pub fn put_fragment(flags: u8, record: &[u8], record_bytes: usize, sets: &[u8], 
         varint::put(sets.len() as u64, page);
         page.extend_from_slice(sets);
     }
+}
+
+/// Takes the sets of a fragment, after their length, off the front of `bytes`. There are none if those end first.
+#[inline(always)]
+pub fn take_sets<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
+    if bytes.is_empty() {
+        return &[];
+    }
+    varint::take(bytes).and_then(|set_bytes| bytes.split_off(..set_bytes as usize)).unwrap_or_default()
 }
 
 /// Appends a run to the sets of a fragment.

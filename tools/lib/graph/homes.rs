@@ -9,8 +9,9 @@
 
 use super::shelves::ShelfBits;
 use super::waves::Waves;
-use crate::kmer::overlap::{least_rank, rank_of};
-use crate::kmer::superkmer::{Scheme, SuperKmer};
+use crate::kmer::overlap::{LANES, least_ranks};
+use crate::kmer::simd::tuned;
+use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, mix};
 
 /// How the homes of one job are laid out.
@@ -34,25 +35,33 @@ impl Homes {
         Self { shelf_bits, waves: Waves::one(shelf_bits.bits), is_in_order: false }
     }
 
-    /// The home of a super-k-mer.
-    #[inline(always)]
-    pub fn of_superkmer<W: Word>(self, superkmer: &SuperKmer<W>, scheme: Scheme) -> u64 {
-        self.of_rank(rank_of(superkmer.minimizer(scheme), scheme), scheme)
-    }
-
-    /// The home of a node, read on either strand.
-    #[inline(always)]
-    pub fn of_node<W: Word>(self, node: W, scheme: Scheme) -> u64 {
-        match scheme.flank() {
-            // The node has no m-mer, and lies inside no super-k-mer, so any home will do.
-            0 => node.canonical(scheme.k() - 1).hashed(),
-            _ => self.of_rank(least_rank(node, scheme), scheme),
+    /// Replaces `homes` with the home of each node. A node is read on either strand, and may have other bases after it.
+    pub fn find<W: Word>(self, nodes: &[W], homes: &mut Vec<u64>, scheme: Scheme) {
+        homes.clear();
+        if scheme.flank() == 0 {
+            // A node has no m-mer, and lies inside no super-k-mer, so any home will do.
+            let node_bases = scheme.k() - 1;
+            return homes.extend(nodes.iter().map(|node| node.first(node_bases).canonical(node_bases).hashed()));
         }
-    }
-
-    #[inline(always)]
-    fn of_rank(self, rank: u32, scheme: Scheme) -> u64 {
-        if self.is_in_order { spread_out(rank, scheme) } else { mix(rank.into()) }
+        let (whole, rest) = nodes.as_chunks();
+        let mut padded = [W::default(); LANES];
+        padded[..rest.len()].copy_from_slice(rest);
+        tuned!(
+            scheme,
+            W,
+            #[inline(always)]
+            |scheme| {
+                for nodes in whole.iter().chain([&padded]) {
+                    let ranks = least_ranks(nodes, scheme);
+                    if self.is_in_order {
+                        homes.extend_from_slice(&spread_out(ranks, scheme));
+                    } else {
+                        homes.extend(ranks.iter().map(|&rank| mix(rank.into())));
+                    }
+                }
+            },
+        );
+        homes.truncate(nodes.len());
     }
 
     /// The shelf of a home.
@@ -73,18 +82,25 @@ impl Homes {
 /// That would give each shelf as many k-mers. But super-k-mers of a high rank are short, and more is carried to them,
 /// so three quarters of that power shares out the work better.
 #[inline(always)]
-fn spread_out(rank: u32, scheme: Scheme) -> u64 {
-    let times = |a: u64, b: u64| ((u128::from(a) * u128::from(b)) >> 64) as u64;
+fn spread_out(ranks: [u32; LANES], scheme: Scheme) -> [u64; LANES] {
+    /// The bits of a number from 1 to 2 that are its fraction.
+    const FRACTION_BITS: u32 = f32::MANTISSA_DIGITS - 1;
     let exponent = (3 * scheme.window() / 4).max(1);
-    let share_above = !(u64::from(rank) << 32);
-    let mut power = share_above;
+    let mut shares = [0.0; LANES];
+    for lane in 0..LANES {
+        shares[lane] = f32::from_bits(1f32.to_bits() | !ranks[lane] >> (u32::BITS - FRACTION_BITS)) - 1.0;
+    }
+    let mut powers = shares;
     for bit in (0..exponent.ilog2()).rev() {
-        power = times(power, power);
-        if exponent >> bit & 1 == 1 {
-            power = times(power, share_above);
+        for lane in 0..LANES {
+            powers[lane] *= powers[lane] * if exponent >> bit & 1 == 1 { shares[lane] } else { 1.0 };
         }
     }
-    !power
+    let mut homes = [0; LANES];
+    for lane in 0..LANES {
+        homes[lane] = u64::from(!(1.0 + powers[lane]).to_bits()) << (u64::BITS - FRACTION_BITS);
+    }
+    homes
 }
 
 #[test]
@@ -97,8 +113,10 @@ fn homes_in_order_keep_the_order_of_ranks_and_share_out_the_kmers() {
     for (k, m) in [(31, 15), (63, 15), (21, 13), (15, 13), (40, 31)] {
         let scheme = Scheme::new(k, Some(m)).unwrap();
         let mut nodes: Vec<_> = (0..NODES).map(|_| rng.u128(..).first(k - 1)).collect();
-        nodes.sort_by_key(|&node| least_rank(node, scheme));
-        let shelves: Vec<_> = nodes.iter().map(|&node| homes.shelf(homes.of_node(node, scheme))).collect();
+        nodes.sort_by_cached_key(|&node| least_ranks(&[node; LANES], scheme)[0]);
+        let mut found = Vec::new();
+        homes.find(&nodes, &mut found, scheme);
+        let shelves: Vec<_> = found.iter().map(|&home| homes.shelf(home)).collect();
         assert!(shelves.is_sorted(), "k={k} m={m}");
         let fullest = shelves.chunk_by(|a, b| a == b).map(<[_]>::len).max().unwrap();
         assert!(2 * fullest < 3 * NODES / SHELVES, "k={k} m={m}: {fullest}");

@@ -3,13 +3,14 @@
 //! A fragment is cut into *segments* at the nodes that the [filter](super::filter) finds shared, and a visitor is one
 //! segment. Their ends [meet](super::meetings), and each path of linked segments becomes a patch.
 
-use super::carry;
+use super::carry::{self, Destinations, NO_SHELF};
 use super::filter::{self, NodeFilter};
 use super::fragment::{self, Dealt, SetRun, set_runs};
 use super::homes::Homes;
 use super::meetings::{Meetings, NO_END, SegmentEnd, Strings};
 use super::patch::{Draft, EndKind};
 use super::router::Router;
+use super::waves::Waves;
 use crate::Result;
 use crate::format::block::Totals;
 use crate::format::record::RecordCounts;
@@ -50,6 +51,10 @@ struct Visitor<W> {
     /// Its k-mer there, read towards the node.
     outward: W,
     end: SegmentEnd,
+    /// What its other end is.
+    far_kind: EndKind,
+    /// The node there, if that is unsettled.
+    far_node: W,
 }
 
 /// Some of the bases of a record.
@@ -76,6 +81,7 @@ pub struct Cutter<W: Word> {
     /// Those of the visitors, and then those of the fragments.
     segments: Vec<Segment>,
     meetings: Meetings<W>,
+    destinations: Destinations<W>,
     visited: Vec<bool>,
     draft: Draft,
 }
@@ -89,6 +95,7 @@ impl<W: Word> Cutter<W> {
             filter: NodeFilter::default(),
             segments: Vec::new(),
             meetings: Meetings::new(strings),
+            destinations: Destinations::default(),
             visited: Vec::new(),
             draft: Draft::default(),
         }
@@ -96,8 +103,11 @@ impl<W: Word> Cutter<W> {
 
     /// The memory that it takes to cut a group of these records into this many segments.
     pub fn bytes_for(group: Totals, segments: u64) -> u64 {
-        let segment_bytes = (size_of::<Segment>() + size_of::<bool>()) as u64 + Meetings::<W>::BYTES_PER_SEGMENT;
-        let record_bytes = size_of::<Fragment<W>>().max(size_of::<Visitor<W>>()) as u64;
+        let segment_bytes = (size_of::<Segment>() + size_of::<bool>()) as u64
+            + Meetings::<W>::BYTES_PER_SEGMENT
+            + Destinations::<W>::BYTES_PER_SEGMENT;
+        let record_bytes =
+            size_of::<Fragment<W>>().max(size_of::<Visitor<W>>()) as u64 + Destinations::<W>::BYTES_PER_RECORD;
         group.records * record_bytes + group.kmers * filter::BYTES_PER_KMER + segments * segment_bytes
     }
 
@@ -108,12 +118,13 @@ impl<W: Word> Cutter<W> {
         self.read_fragments(group.records, group.fragments, scheme)?;
         self.sift(scheme.k());
         self.link(scheme)?;
+        self.destinations.find(self.segments.len(), homes, scheme);
         self.visited.clear();
         self.visited.resize(self.segments.len(), false);
         // Nearly every path has one segment of a fragment. Those come first, so that this branch is easy to foresee.
         for segment in (0..self.segments.len()).rev() {
             if !self.visited[segment] {
-                self.follow(group.records, segment, router, homes, scheme)?;
+                self.follow(group.records, segment, router, homes.waves, scheme)?;
             }
         }
         Ok(())
@@ -142,7 +153,12 @@ impl<W: Word> Cutter<W> {
                         has_details: patch.has_notes() | u32::try_from(patch.sum).is_err(),
                     });
                     let end = first_end + marked_end as SegmentEnd;
-                    self.visitors.push(Visitor { outward: patch.outward(marked_end, k), end });
+                    self.visitors.push(Visitor {
+                        outward: patch.outward(marked_end, k),
+                        end,
+                        far_kind: select_unpredictable(marked_end == 0, patch.ends[1], patch.ends[0]),
+                        far_node: patch.end_node(marked_end ^ 1, k),
+                    });
                 }
                 Dealt::Stub(outward) => {
                     self.segments.push(Segment {
@@ -153,7 +169,12 @@ impl<W: Word> Cutter<W> {
                         ends: [EndKind::Stub, EndKind::Closed],
                         has_details: false,
                     });
-                    self.visitors.push(Visitor { outward, end: first_end + 1 });
+                    self.visitors.push(Visitor {
+                        outward,
+                        end: first_end + 1,
+                        far_kind: EndKind::Stub,
+                        far_node: W::default(),
+                    });
                 }
                 Dealt::Fragment { .. } => unreachable!("fragments are sorted apart"),
             }
@@ -203,7 +224,9 @@ impl<W: Word> Cutter<W> {
     fn link(&mut self, scheme: Scheme) -> Result<()> {
         let k = scheme.k();
         self.meetings.reset(self.visitors.len() + self.fragments.len() + self.filter.settle());
+        self.destinations.reset(self.visitors.len() + 2 * self.fragments.len());
         for visitor in &self.visitors {
+            self.destinations.note(visitor.end ^ 1, visitor.far_kind, visitor.far_node);
             self.meetings.meet(visitor.end, visitor.outward, k)?;
         }
         let mut inner_nodes = 0;
@@ -221,12 +244,15 @@ impl<W: Word> Cutter<W> {
                     if cuts == 0 { fragment.ends[1] } else { EndKind::Closed },
                 ];
                 let end = 2 * self.segments.len() as SegmentEnd;
-                let first_outward = W::narrow(fragment.bases.skip(first)).reverse_complement(k);
+                let first_kmer = W::narrow(fragment.bases.skip(first));
+                let first_outward = first_kmer.reverse_complement(k);
                 let last_outward = W::narrow(fragment.bases.skip(last)).first(k);
                 self.meetings.bring(end, first_outward, ends[0] == EndKind::Closed);
                 // Both ends of a k-mer that is its own reverse complement are one and the same way out.
                 let is_own_way = first_outward != last_outward;
                 self.meetings.bring(end + 1, last_outward, (ends[1] == EndKind::Closed) & is_own_way);
+                self.destinations.note(end, ends[0], first_kmer);
+                self.destinations.note(end + 1, ends[1], last_outward.skip(1));
                 let kmers = last + 1 - first;
                 self.segments.push(Segment {
                     offset: fragment.offset,
@@ -268,7 +294,7 @@ impl<W: Word> Cutter<W> {
         records: &[u8],
         segment: usize,
         router: &mut Router<'_>,
-        homes: Homes,
+        waves: Waves,
         scheme: Scheme,
     ) -> Result<()> {
         let k = scheme.k();
@@ -276,6 +302,7 @@ impl<W: Word> Cutter<W> {
         let mut end = path_start.unwrap_or(2 * segment as SegmentEnd);
         let first_end = self.segments[end as usize / 2].ends[end as usize % 2];
         self.draft.start(if path_start.is_some() { first_end } else { EndKind::Owner });
+        let mut shelves = [self.destinations.shelf(end), NO_SHELF];
         let mut overlap = 0;
         loop {
             let segment = &self.segments[end as usize / 2];
@@ -290,7 +317,7 @@ impl<W: Word> Cutter<W> {
                 break;
             }
             if self.draft.is_full(segment.bases.into()) {
-                split_path::<W>(&mut self.draft, router, homes, scheme)?;
+                split_path::<W>(&mut self.draft, std::mem::replace(&mut shelves[0], NO_SHELF), router, waves)?;
             }
             if segment.has_details {
                 add_details::<W>(record, segment, reversed, &mut self.draft, scheme)?;
@@ -299,24 +326,25 @@ impl<W: Word> Cutter<W> {
             }
             self.draft.push_packed(record, bases, reversed, overlap);
             self.draft.ends[1] = segment.ends[usize::from(!reversed)];
+            shelves[1] = self.destinations.shelf(end ^ 1);
             overlap = k - 1;
             end = self.meetings.link(end ^ 1);
             if end == NO_END {
                 break;
             }
         }
-        carry::send::<W>(&mut self.draft, router, homes, scheme)
+        carry::send::<W>(&mut self.draft, shelves, router, waves)
     }
 }
 
 /// Sends the patch so far, and goes on with one that has its last k-mer as a stub.
 #[cold]
-fn split_path<W: Word>(draft: &mut Draft, router: &mut Router<'_>, homes: Homes, scheme: Scheme) -> Result<()> {
+fn split_path<W: Word>(draft: &mut Draft, first_shelf: u16, router: &mut Router<'_>, waves: Waves) -> Result<()> {
     draft.ends[1] = EndKind::Owner;
-    let last = draft.patch().end_kmer::<W>(1, scheme.k());
-    carry::send::<W>(draft, router, homes, scheme)?;
+    let last = draft.patch().end_kmer::<W>(1, router.k);
+    carry::send::<W>(draft, [first_shelf, NO_SHELF], router, waves)?;
     draft.start(EndKind::Stub);
-    draft.push_bases(last.widen(), scheme.k());
+    draft.push_bases(last.widen(), router.k);
     Ok(())
 }
 
