@@ -4,7 +4,7 @@
 //! and two Bloom filters that fit in a core's cache tell those seen from those seen again. A false positive only cuts a
 //! fragment where it need not, and the parts are linked again at once.
 
-use crate::kmer::overlap::sixteen_bases;
+use crate::kmer::overlap::{halves, sixteen_bases};
 use crate::kmer::word::{Bases, Word};
 
 /// The nodes that are hashed at once. They are all the inner nodes of a fragment at the default k and m.
@@ -56,7 +56,7 @@ fn hash_lanes<B: Bases>(bases: B, node_bases: u32, hashes: &mut [u32; LANES]) {
     let forward = bases.low_u64();
     let reverse = bases.skip(node_bases - hashed_bases).low_u64().reverse_complement(hashed_bases + LANES as u32 - 1);
     for (lane, slot) in (0..LANES as u32).zip(hashes) {
-        *slot = hash(sixteen_bases(forward, lane) & mask, sixteen_bases(reverse, 15 - lane) & mask);
+        *slot = hash(sixteen_bases(halves(forward), lane) & mask, sixteen_bases(halves(reverse), 15 - lane) & mask);
     }
 }
 

@@ -9,7 +9,7 @@
 
 use super::shelves::ShelfBits;
 use super::waves::Waves;
-use crate::kmer::overlap::{LANES, least_ranks};
+use crate::kmer::overlap::least_ranks;
 use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::{Word, mix};
@@ -43,25 +43,20 @@ impl Homes {
             let node_bases = scheme.k() - 1;
             return homes.extend(nodes.iter().map(|node| node.first(node_bases).canonical(node_bases).hashed()));
         }
-        let (whole, rest) = nodes.as_chunks();
-        let mut padded = [W::default(); LANES];
-        padded[..rest.len()].copy_from_slice(rest);
         tuned!(
             scheme,
             W,
             #[inline(always)]
             |scheme| {
-                for nodes in whole.iter().chain([&padded]) {
-                    let ranks = least_ranks(nodes, scheme);
-                    if self.is_in_order {
-                        homes.extend_from_slice(&spread_out(ranks, scheme));
-                    } else {
-                        homes.extend(ranks.iter().map(|&rank| mix(rank.into())));
-                    }
+                let mut ranks = Vec::new();
+                least_ranks(nodes, scheme, &mut ranks);
+                if self.is_in_order {
+                    homes.extend(ranks.iter().map(|&rank| spread_out(rank, scheme)));
+                } else {
+                    homes.extend(ranks.iter().map(|&rank| mix(rank.into())));
                 }
             },
         );
-        homes.truncate(nodes.len());
     }
 
     /// The shelf of a home.
@@ -82,25 +77,16 @@ impl Homes {
 /// That would give each shelf as many k-mers. But super-k-mers of a high rank are short, and more is carried to them,
 /// so three quarters of that power shares out the work better.
 #[inline(always)]
-fn spread_out(ranks: [u32; LANES], scheme: Scheme) -> [u64; LANES] {
+fn spread_out(rank: u32, scheme: Scheme) -> u64 {
     /// The bits of a number from 1 to 2 that are its fraction.
     const FRACTION_BITS: u32 = f32::MANTISSA_DIGITS - 1;
     let exponent = (3 * scheme.window() / 4).max(1);
-    let mut shares = [0.0; LANES];
-    for lane in 0..LANES {
-        shares[lane] = f32::from_bits(1f32.to_bits() | !ranks[lane] >> (u32::BITS - FRACTION_BITS)) - 1.0;
-    }
-    let mut powers = shares;
+    let share = f32::from_bits(1f32.to_bits() | !rank >> (u32::BITS - FRACTION_BITS)) - 1.0;
+    let mut power = share;
     for bit in (0..exponent.ilog2()).rev() {
-        for lane in 0..LANES {
-            powers[lane] *= powers[lane] * if exponent >> bit & 1 == 1 { shares[lane] } else { 1.0 };
-        }
+        power *= power * if exponent >> bit & 1 == 1 { share } else { 1.0 };
     }
-    let mut homes = [0; LANES];
-    for lane in 0..LANES {
-        homes[lane] = u64::from(!(1.0 + powers[lane]).to_bits()) << (u64::BITS - FRACTION_BITS);
-    }
-    homes
+    u64::from(!(1.0 + power).to_bits()) << (u64::BITS - FRACTION_BITS)
 }
 
 #[test]
@@ -112,11 +98,14 @@ fn homes_in_order_keep_the_order_of_ranks_and_share_out_the_kmers() {
     let homes = Homes::in_order(SHELVES.ilog2(), 1);
     for (k, m) in [(31, 15), (63, 15), (21, 13), (15, 13), (40, 31)] {
         let scheme = Scheme::new(k, Some(m)).unwrap();
-        let mut nodes: Vec<_> = (0..NODES).map(|_| rng.u128(..).first(k - 1)).collect();
-        nodes.sort_by_cached_key(|&node| least_ranks(&[node; LANES], scheme)[0]);
+        let nodes: Vec<_> = (0..NODES).map(|_| rng.u128(..).first(k - 1)).collect();
+        let mut ranks = Vec::new();
+        least_ranks(&nodes, scheme, &mut ranks);
         let mut found = Vec::new();
         homes.find(&nodes, &mut found, scheme);
-        let shelves: Vec<_> = found.iter().map(|&home| homes.shelf(home)).collect();
+        let mut by_rank: Vec<_> = ranks.into_iter().zip(found).collect();
+        by_rank.sort_by_key(|&(rank, _)| rank);
+        let shelves: Vec<_> = by_rank.iter().map(|&(_, home)| homes.shelf(home)).collect();
         assert!(shelves.is_sorted(), "k={k} m={m}");
         let fullest = shelves.chunk_by(|a, b| a == b).map(<[_]>::len).max().unwrap();
         assert!(2 * fullest < 3 * NODES / SHELVES, "k={k} m={m}: {fullest}");
