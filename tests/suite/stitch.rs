@@ -97,6 +97,44 @@ fn a_long_path_and_a_long_cycle_come_out_whole() {
 }
 
 #[test]
+fn any_number_of_threads_gives_the_same_bytes() {
+    let mut rng = Rng::with_seed(38);
+    for (k, m) in [(31, 15), (14, 11), (21, 21), (45, 17)] {
+        let dir = Dir::new();
+        let source = genome(&mut rng, 300_000);
+        dir.write("in.fa", fasta(&[reads(&mut rng, &source, 1000), vec![source]].concat()));
+        let expected = dir.run(&format!("obi-build in.fa -k {k} -p 0 --until unitig | obi-dump --format fasta"));
+        dir.run(&format!("obi-build in.fa -k {k} -m {m} --until compact -o cmp"));
+        let found = dir.run("obi-stitch cmp -t 1");
+        assert!(unordered(&found) == unordered(&expected), "k={k}");
+        // More threads make wider waves, and so carry fewer patches.
+        for threads in [5, 12, 40] {
+            assert!(dir.run(&format!("obi-stitch cmp -t {threads} --memory 4G")) == found, "k={k} -t {threads}");
+        }
+    }
+}
+
+#[test]
+fn counts_of_any_size_add_up_exactly() {
+    let mut rng = Rng::with_seed(39);
+    for (k, bits, is_uniform) in [(31, 26, true), (31, 27, true), (31, 62, true), (31, 30, false), (63, 62, false)] {
+        let dir = Dir::new();
+        let mut kmers = count(&tangle(&mut rng, k), k);
+        for count in kmers.values_mut() {
+            *count = if is_uniform { (1 << bits) - 1 } else { rng.u64(1..1 << bits) };
+        }
+        dir.write("counts.txt", kmers.iter().map(|(kmer, count)| format!("{kmer} {count}\n")).collect::<String>());
+        let found = dir.run("obi-import counts.txt | obi-stitch");
+        let records = records(&found);
+        assert_eq!(records.iter().map(|record| record.bases.len() + 1 - k).sum::<usize>(), kmers.len());
+        for record in records {
+            let sum: u128 = count(&[record.bases], k).keys().map(|kmer| u128::from(kmers[kmer])).sum();
+            assert_eq!(record.tags[1], format!("KC:i:{sum}"), "k={k}, {bits} bits");
+        }
+    }
+}
+
+#[test]
 fn the_links_are_every_overlap_of_two_unitigs() {
     let mut rng = Rng::with_seed(32);
     for k in [3, 4, 5, 8, 21, 40] {
@@ -306,6 +344,22 @@ fn the_least_budget_is_kept_and_gives_the_same_bytes_and_a_smaller_one_is_refuse
         dir.assert_same("roomy", "tight");
     }
     assert!(!dir.path("unwritten").exists());
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_plan_allows_for_the_branches_that_a_short_k_makes_by_chance() {
+    let dir = Dir::new();
+    dir.write("in.fa", fasta(&[random(&mut Rng::with_seed(40), 1_000_000)]));
+    for k in [11, 12, 13] {
+        dir.run(&format!("obi-build in.fa -k {k} --until compact -o cmp{k}"));
+        for (flags, resource) in [("--memory 2G", "memory"), ("--memory 48M -t 1", "temp_disk")] {
+            dir.run(&format!("obi-stitch cmp{k} --links {flags} --report report.json -o /dev/null"));
+            let report = dir.json("report.json");
+            let bytes = |kind: &str| report[resource][kind].as_u64().unwrap();
+            assert!(bytes("measured_bytes") <= bytes("predicted_bytes"), "k={k}: {report}");
+        }
+    }
 }
 
 #[test]

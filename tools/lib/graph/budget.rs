@@ -33,6 +33,8 @@ const MOST_PAGE_BYTES: u64 = 16 * KIB;
 pub const LEAST_THREAD_BYTES: u64 = 8 * MIB;
 /// What a page takes in the lists of its shelf and of free places, which grow by doubling.
 const LIST_BYTES_PER_PAGE: u64 = 32;
+/// The most links that leave a unitig, at 16 bytes each.
+pub const MOST_LINK_BYTES: u64 = 8 * 16;
 
 /// The shares of one run.
 #[derive(Clone, Copy, Debug)]
@@ -57,6 +59,19 @@ pub struct Needs {
     pub usual_work_bytes: u64,
     /// The sets of samples.
     pub set_bytes: u64,
+    /// The finished unitigs and their links, if k is so short that most branches come about by chance.
+    pub tangle_bytes: u64,
+}
+
+/// About what the unitigs of a graph take that end where two k-mers overlap by chance, with their links if `has_links`.
+pub fn tangle_bytes(kmers: u64, k: u32, has_links: bool) -> u64 {
+    /// Six other k-mers could touch the node after a k-mer. Real sequence is more alike than random, so allow for more.
+    const RIVALS: f64 = 10.0;
+    /// The record of a unitig that is little longer than such a k.
+    const UNITIG_BYTES: u64 = 16;
+    let possible_kmers = 4f64.powi(k as i32) / 2.0;
+    let unitigs = kmers as f64 * (RIVALS * kmers as f64 / possible_kmers).min(1.0);
+    unitigs as u64 * (UNITIG_BYTES + if has_links { MOST_LINK_BYTES } else { 0 })
 }
 
 impl Budget {
@@ -72,9 +87,10 @@ impl Budget {
         Self { threads, page_bytes: 1 << page_room.ilog2(), open_pages, part_bytes }
     }
 
-    /// The most that pages on shelves may take.
+    /// The most that pages on shelves may take: their share, and what open pages leave of theirs.
     pub fn shelved_bytes(&self) -> u64 {
-        SHELVED_PARTS * self.part_bytes
+        let open_bytes = self.threads as u64 * self.open_pages * (self.page_bytes + TRAY_BYTES as u64);
+        SHELVED_PARTS * self.part_bytes + (OPEN_PARTS * self.part_bytes).saturating_sub(open_bytes)
     }
 
     /// The most that parked patches may take.
@@ -107,6 +123,7 @@ impl Budget {
             .max((needs.most_work_bytes + LEAST_THREAD_BYTES).div_ceil(WORK_PARTS))
             .max((needs.set_bytes + list_bytes).div_ceil(TABLE_PARTS));
 
+        let record_bytes = record_bytes.max(needs.tangle_bytes);
         let threads = self.threads as u64;
         // A new page is resident only as far as it has been filled, but one that is used again may be so in full.
         let touched_bytes = threads * self.open_pages.min(needs.records.records) * LEAST_PAGE_BYTES + record_bytes;

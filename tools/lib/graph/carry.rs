@@ -1,6 +1,6 @@
 //! Carries a patch to the home of an end that is not settled yet.
 //!
-//! There it takes the place of a stub, and is joined as the node is cut. That is half the work of sending a stub, and of
+//! There it takes the place of a stub, and is joined as the node is cut. That is half the work of sending a stub and
 //! joining the two patches later. Only an end that the patch cannot be carried to gets a stub after all.
 
 use super::fragment;
@@ -13,7 +13,7 @@ use crate::Result;
 use crate::kmer::superkmer::Scheme;
 use crate::kmer::word::Word;
 
-/// The most that a carried record takes, which is some 200 bases. With this limit, a plan can tell how full a shelf
+/// The most that a carried record takes, which is some 250 bases. With this limit, a plan can tell how full a shelf
 /// may get. A longer patch waits for the join.
 pub const MOST_CARRIED_BYTES: usize = 80;
 /// The shelf of an end that is settled. It comes after every other, and is in a wave of its own.
@@ -32,8 +32,8 @@ pub struct Destinations<W> {
 }
 
 impl<W: Word> Destinations<W> {
-    /// What each record of a group takes here.
-    pub const BYTES_PER_RECORD: u64 = 2 * (size_of::<SegmentEnd>() + W::BYTES + size_of::<u64>()) as u64;
+    /// What each end of a record takes here.
+    pub const BYTES_PER_END: u64 = (size_of::<SegmentEnd>() + W::BYTES + size_of::<u64>()) as u64;
     /// What each segment takes.
     pub const BYTES_PER_SEGMENT: u64 = 2 * size_of::<u16>() as u64;
 

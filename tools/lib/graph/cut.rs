@@ -1,16 +1,16 @@
 //! The second step: settles every node, a wave of shelves at a time, and turns the fragments into patches.
 //!
-//! Each shelf is sorted into groups of homes, and each group is cut into [segments](super::segments). After this step no
-//! branch is left to find: every open end of a patch has exactly one partner.
+//! Each shelf is sorted into groups of homes, and each group is cut into [segments](super::segments). After this step
+//! no branch is left to find: every open end of a patch has exactly one partner.
 
 use super::crew::share_shelves;
-use super::fragment::PageSurvey;
 use super::groups::{Groups, group_count};
 use super::homes::Homes;
 use super::meetings::Strings;
 use super::router::Router;
 use super::segments::{Cutter, Group};
 use super::shelves::Shelves;
+use super::survey::Survey;
 use super::waves::crew_for;
 use crate::format::block::Totals;
 use crate::kmer::simd::tuned;
@@ -55,7 +55,7 @@ struct Worker<'a, 'b, W: Word> {
     router: &'a mut Router<'b>,
     /// For each group of homes its fragments, and then its visitors. Kept apart, they make branches easy to foresee.
     groups: Groups,
-    survey: PageSurvey<W>,
+    survey: Survey<W>,
     cutter: Cutter<W>,
 }
 
@@ -73,7 +73,7 @@ impl Cut<'_> {
         let new = |router| Worker::<W> {
             router,
             groups: Groups::default(),
-            survey: PageSurvey::default(),
+            survey: Survey::of_shelves(),
             cutter: Cutter::new(self.strings),
         };
         let mut workers: Vec<_> = routers.iter_mut().map(new).collect();
@@ -109,8 +109,8 @@ impl Cut<'_> {
         groups.reset(2 * group_count, totals);
         self.dealt.read(shelf, |page| {
             groups.append(page);
-            for (outline, home) in survey.of(page, homes, self.scheme)? {
-                groups.label(2 * group_bits.of(home) + usize::from(outline.is_visitor()), outline.bytes.into());
+            for (outline, home) in survey.page(page, homes, self.scheme)? {
+                groups.label(2 * group_bits.of(home) + usize::from(outline.is_visitor), outline.bytes.into());
             }
             Ok(())
         })?;

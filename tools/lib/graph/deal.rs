@@ -2,14 +2,15 @@
 //!
 //! Unitigs are cut into super-k-mers again, so all inputs look alike from here on, and p plays no further part.
 
-use super::fragment::{self, PageSurvey, STORED_FLAGS, SetRun};
+use super::fragment::{self, MOST_RECORD_BYTES, SetRun};
 use super::homes::Homes;
 use super::sets::SampleSets;
 use super::shelves::{Filer, append_start};
+use super::survey::Survey;
 use crate::Result;
 use crate::format::record::{CountArray, RecordBuilder, SuperKmerRecord};
 use crate::format::unitigs::Unitigs;
-use crate::format::{Block, damaged, varint};
+use crate::format::{Block, varint};
 use crate::index::shard::{Shard, Values};
 use crate::kmer::simd::{Simd, tuned};
 use crate::kmer::splitter::{PAGE_BASES, Placed, Splitter};
@@ -159,18 +160,19 @@ impl<'a> Dealer<'a> {
     /// Files a block of a `.frg` file, whose records another job has dealt to this one's range.
     pub fn refile<W: Word>(&mut self, block: &Block) -> Result<()> {
         let mut rest = &block.payload[..];
-        for (outline, home) in PageSurvey::<W>::default().of(rest, self.homes, self.scheme)? {
-            if outline.flags & !STORED_FLAGS != 0 {
-                return Err(damaged("a fragment is not valid"));
-            }
+        for (outline, home) in Survey::<W>::of_files().page(rest, self.homes, self.scheme)? {
             let bytes = usize::from(outline.bytes);
-            append_start(self.filer.page(self.homes.shelf(home), bytes, outline.kmers.into())?, rest, bytes);
+            append_start::<{ fragment::USUAL_BYTES }>(
+                self.filer.page(self.homes.shelf(home), bytes, outline.kmers.into())?,
+                rest,
+                bytes,
+            );
             rest = &rest[bytes..];
         }
         Ok(())
     }
 
-    /// Files the records of a `.cmp` file. `sets` is empty, or has the sets of samples of each in turn, as its fragment does.
+    /// Files the records of a `.cmp` file. `sets` is empty, or has the sets of samples of each record in turn.
     fn deal<W: Word>(&mut self, mut records: &[u8], mut sets: &[u8]) -> Result<()> {
         let mut batch = [Batched::<W>::default(); BATCH_SUPERKMERS];
         // For each super-k-mer a node of its own home, its first node and its last.
@@ -187,9 +189,13 @@ impl<'a> Dealer<'a> {
                     while count < BATCH_SUPERKMERS && !rest.is_empty() {
                         let bytes_before = rest.len();
                         let superkmer = SuperKmerRecord::<W>::take(&mut rest, scheme)?.superkmer;
+                        let record_bytes = bytes_before - rest.len();
+                        if record_bytes >= MOST_RECORD_BYTES {
+                            return Err(fragment::malformed());
+                        }
                         let kmers = superkmer.span.kmers;
                         let end_kmers = [superkmer.kmer(0, scheme), superkmer.kmer(kmers - 1, scheme)];
-                        batch[count] = Batched { end_kmers, record_bytes: bytes_before - rest.len(), kmers };
+                        batch[count] = Batched { end_kmers, record_bytes, kmers };
                         nodes[count] = [fragment::own_node(&superkmer), end_kmers[0], end_kmers[1].skip(1)];
                         count += 1;
                     }

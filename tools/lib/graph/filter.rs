@@ -13,6 +13,8 @@ const LANES: usize = 16;
 const NODES_PER_WORD: usize = 2;
 /// What the filter takes for each k-mer: a hash, a share of a word, and a flag.
 pub const BYTES_PER_KMER: u64 = 9;
+/// What it takes for the node at an end.
+pub const BYTES_PER_END: u64 = 4;
 /// The hash of every node that is its own reverse complement. The graph folds back there, so it counts as shared.
 const PALINDROME: u32 = 0;
 
@@ -30,6 +32,7 @@ pub struct NodeFilter {
     /// The hashes of the inner nodes, and room to write a vector past them.
     hashes: Vec<u32>,
     inner_nodes: usize,
+    end_hashes: Vec<u32>,
     /// A bit for each inner node.
     shared: Vec<u64>,
 }
@@ -80,12 +83,18 @@ impl NodeFilter {
         self.inner_nodes = 0;
     }
 
-    /// Adds the node at an end of a fragment or of a stub.
+    /// Adds the nodes at the ends of fragments and visitors. A node may have other bases after it.
     #[inline(always)]
-    pub fn add_end<W: Word>(&mut self, node: W, node_bases: u32) {
-        let hash = hash_node(node, node_bases);
-        let index = word_index(hash, self.words.len());
-        self.words[index].again |= bits(hash);
+    pub fn add_ends<W: Word>(&mut self, nodes: &[W], node_bases: u32) {
+        self.end_hashes.clear();
+        self.end_hashes.resize(nodes.len(), 0);
+        for (hash, node) in self.end_hashes.iter_mut().zip(nodes) {
+            *hash = hash_node(node.first(node_bases), node_bases);
+        }
+        let words = &mut self.words[..];
+        for &hash in &self.end_hashes {
+            words[word_index(hash, words.len())].again |= bits(hash);
+        }
     }
 
     /// Adds the nodes between the k-mers of a fragment.

@@ -8,15 +8,13 @@
 //! with the end at the node marked. For a fragment, a record of a `.cmp` file follows, and then perhaps its sets of
 //! samples: their length as a varint, and runs of two varints.
 
-use super::homes::Homes;
 use super::patch::{EndKind, Patch};
 use super::shelves::append_start;
-use crate::Result;
 use crate::format::record::{self, SuperKmerRecord};
 use crate::format::{damaged, varint};
-use crate::kmer::simd::tuned;
 use crate::kmer::superkmer::{Scheme, SuperKmer};
 use crate::kmer::word::Word;
+use crate::{Error, Result};
 use std::hint::select_unpredictable;
 
 /// The flag of a fragment whose first end is away. Twice this is for its last end.
@@ -31,6 +29,10 @@ const UNSETTLED: u8 = 16;
 const CARRIED: u8 = 64;
 /// The flags that a `.frg` file may have.
 pub const STORED_FLAGS: u8 = AWAY | AWAY << 1 | STUB;
+/// Most fragments and stubs take no more than this.
+pub const USUAL_BYTES: usize = 32;
+/// No record is longer, even if each k-mer has the longest count and a set of its own. It fits in any page.
+pub const MOST_RECORD_BYTES: usize = 2048;
 /// The byte of flags takes the room of this many bases.
 pub const FLAG_BASES: u32 = 4;
 
@@ -64,7 +66,6 @@ impl<'a, W: Word> Dealt<'a, W> {
     /// Takes a record off the front of `bytes`.
     #[inline(always)]
     pub fn take(bytes: &mut &'a [u8], scheme: Scheme) -> Result<Self> {
-        let malformed = || damaged("a fragment is not valid");
         let &flags = bytes.split_off_first().ok_or_else(malformed)?;
         if flags == CARRIED {
             return Ok(Self::Carried(Patch::take(bytes).ok_or_else(malformed)?));
@@ -80,80 +81,18 @@ impl<'a, W: Word> Dealt<'a, W> {
         };
         Ok(Self::Fragment { ends: [kind(flags), kind(flags >> 1)], record, sets })
     }
+}
 
-    /// A node of the home that it belongs at, with other bases after it.
-    #[inline(always)]
-    fn own_node(&self, k: u32) -> W {
-        match self {
-            Self::Fragment { record, .. } => own_node(&record.superkmer),
-            Self::Stub(outward) => outward.skip(1),
-            Self::Carried(patch) => patch.end_node::<W>(patch.marked_end, k),
-        }
-    }
+/// The error for a record that no job can have written.
+#[cold]
+pub fn malformed() -> Error {
+    damaged("a fragment is not valid")
 }
 
 /// A node of a super-k-mer that holds its minimizer, with other bases after it.
 #[inline(always)]
 pub fn own_node<W: Word>(superkmer: &SuperKmer<W>) -> W {
     W::narrow(superkmer.bases).skip(superkmer.span.offset.min(1))
-}
-
-/// What sorting a record takes, beside its home.
-#[derive(Clone, Copy)]
-pub struct Outline {
-    /// Its length.
-    pub bytes: u16,
-    /// The k-mers that its shelf counts it as.
-    pub kmers: u8,
-    /// Its first byte.
-    pub flags: u8,
-}
-
-impl Outline {
-    /// Whether it is a stub or a carried patch.
-    #[inline(always)]
-    pub fn is_visitor(self) -> bool {
-        self.flags & (STUB | CARRIED) != 0
-    }
-}
-
-/// Finds the homes of the records of a page.
-#[derive(Default)]
-pub struct PageSurvey<W> {
-    outlines: Vec<Outline>,
-    nodes: Vec<W>,
-    homes: Vec<u64>,
-}
-
-impl<W: Word> PageSurvey<W> {
-    /// Each record of a page in turn, with its home.
-    pub fn of(&mut self, page: &[u8], homes: Homes, scheme: Scheme) -> Result<impl Iterator<Item = (Outline, u64)>> {
-        self.outlines.clear();
-        self.nodes.clear();
-        tuned!(
-            scheme,
-            W,
-            #[inline(always)]
-            |scheme| {
-                let mut rest = page;
-                while let Some(&flags) = rest.first() {
-                    let bytes_before = rest.len();
-                    let record = Dealt::<W>::take(&mut rest, scheme)?;
-                    let kmers =
-                        if let Dealt::Fragment { record, .. } = record { record.superkmer.span.kmers } else { 1 };
-                    self.outlines.push(Outline {
-                        bytes: (bytes_before - rest.len()) as u16,
-                        kmers: kmers as u8,
-                        flags,
-                    });
-                    self.nodes.push(record.own_node(scheme.k()));
-                }
-                Ok::<_, crate::Error>(())
-            },
-        )?;
-        homes.find(&self.nodes, &mut self.homes, scheme);
-        Ok(self.outlines.iter().copied().zip(self.homes.iter().copied()))
-    }
 }
 
 /// Where a fragment's bases start, counted in bases from the start of its record.
@@ -192,7 +131,7 @@ pub fn put_stub<W: Word>(kmer: W, page: &mut Vec<u8>) {
 #[inline(always)]
 pub fn put_fragment(flags: u8, record: &[u8], record_bytes: usize, sets: &[u8], page: &mut Vec<u8>) {
     page.push(if sets.is_empty() { flags } else { flags | HAS_SETS });
-    append_start(page, record, record_bytes);
+    append_start::<USUAL_BYTES>(page, record, record_bytes);
     if !sets.is_empty() {
         varint::put(sets.len() as u64, page);
         page.extend_from_slice(sets);

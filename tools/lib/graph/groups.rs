@@ -8,8 +8,8 @@ use std::ops::Range;
 
 /// More groups would make the sort itself miss the cache for each record.
 const MOST_GROUPS: usize = 1024;
-/// A record of up to this length is copied with what follows it, as a copy of a fixed length is faster. So there is this
-/// much room after each group.
+/// A record of up to this length is copied with what follows it, as a copy of a fixed length is faster. So there is
+/// this much room after each group.
 const COPY_BYTES: usize = 64;
 
 /// The number of groups for some items, if each should have about `per_group`. It is a power of two.

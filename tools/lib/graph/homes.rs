@@ -1,8 +1,8 @@
 //! Gives each node its home, and each home its shelf, its group and its wave.
 //!
-//! A *node* is a (k−1)-mer, and its *home* is a number that follows from the least rank among its m-mers. All the nodes
-//! inside a super-k-mer have the home of its minimizer's rank. The node at one of its ends may lack the minimizer, and
-//! then it has a higher rank.
+//! A *node* is a (k−1)-mer, and its *home* is a number that follows from the least rank among its m-mers. All the
+//! nodes inside a super-k-mer have the home of its minimizer's rank. The node at one of its ends may lack the
+//! minimizer, and then it has a higher rank.
 //!
 //! A job that cuts the whole graph puts the homes in the order of their ranks. So the node beyond an end is nearly
 //! always cut in a later [wave](super::waves) than the super-k-mer, which can be [carried](super::carry) there.
@@ -73,9 +73,9 @@ impl Homes {
 
 /// Spreads ranks over all 64 bits and keeps their order, though nearly every minimizer has a low one.
 ///
-/// With ranks from 0 to 1, the share of k-mers whose minimizer has a rank above r is (1 − r) to the power of the window.
-/// That would give each shelf as many k-mers. But super-k-mers of a high rank are short, and more is carried to them,
-/// so three quarters of that power shares out the work better.
+/// With ranks from 0 to 1, the share of k-mers whose minimizer has a rank above r is (1 − r) to the power of the
+/// window. That would give each shelf as many k-mers. But super-k-mers of a high rank are short, and more is carried to
+/// them, so three quarters of that power shares out the work better.
 #[inline(always)]
 fn spread_out(rank: u32, scheme: Scheme) -> u64 {
     /// The bits of a number from 1 to 2 that are its fraction.

@@ -1,8 +1,8 @@
 //! The third step: joins patches at their junctions, until each is a whole unitig.
 //!
-//! A *pass* goes through the shelves in order, a *wave* of them at a time. What a wave joins moves on to a later shelf,
-//! where it is joined again. So one pass does nearly every join, with two records read and one written for each. It
-//! misses only a junction whose patch was busy with another in the same wave, and the next, far smaller pass takes
+//! A *pass* goes through the shelves in order, a [wave](super::waves) at a time. What a wave joins moves on to a later
+//! shelf, where it is joined again. So one pass does nearly every join, with two records read and one written for each.
+//! It misses only a junction whose patch was busy with another in the same wave, and the next, far smaller pass takes
 //! those. A job that has only a range of the junctions can do no more than one wave, which is a *round*.
 
 use super::crew::share_shelves;

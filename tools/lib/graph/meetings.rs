@@ -112,7 +112,9 @@ impl<W: Word> Meetings<W> {
         let reverse = forward.reverse_complement(k - 1);
         let node = forward.min(reverse);
         let tag = (u64::from(forward < reverse) * SIDE) | (outward.low_u64() & 3);
-        let mut slot = ((u128::from(node.hashed()) * self.slots.len() as u128) >> 64) as usize;
+        // If m is k, the top bits of this hash have chosen the group, so they are the same for every node.
+        let hash = node.hashed().rotate_left(32);
+        let mut slot = ((u128::from(hash) * self.slots.len() as u128) >> 64) as usize;
         while self.slots[slot] != NO_END && self.ends[self.slots[slot] as usize].tagged_node >> TAG_BITS != node {
             slot = if slot + 1 == self.slots.len() { 0 } else { slot + 1 };
         }

@@ -4,7 +4,8 @@
 //! shelf is sorted into `groups`, so that random access stays in a core's cache.
 //!
 //! 1. `deal` brings all the k-mers that touch a (k−1)-mer to one shelf.
-//! 2. `cut` finds the branches there, and makes patches, whose every open end has exactly one partner.
+//! 2. `cut` finds the branches there, and makes patches, whose every open end has exactly one partner. A job that has
+//!    the whole graph also joins most of them on the way, as `carry` tells.
 //! 3. `join` joins the patches until each is a whole unitig.
 //! 4. `text` writes them in `order`, with their `links` if those are wanted.
 //!
@@ -33,6 +34,7 @@ mod sets;
 mod settings;
 mod shelves;
 mod steps;
+mod survey;
 mod text;
 mod unitig;
 mod waves;

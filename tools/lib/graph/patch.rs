@@ -26,6 +26,8 @@ pub const MOST_NOTES: usize = 48;
 pub const CHUNK_BASES: u32 = 60;
 /// A sum of 2^48 counts takes no more bytes than this, and the head has no room for more.
 const MOST_SUM_BYTES: usize = 15;
+/// The bases of most patches take no more than this.
+const USUAL_PACKED_BYTES: usize = 64;
 const HEAD_BYTES: usize = 4;
 const NOTE_BYTES: usize = 8;
 
@@ -154,7 +156,7 @@ impl<'a> Patch<'a> {
         page.extend_from_slice(&head.to_le_bytes());
         page.extend_from_slice(&self.sum.to_le_bytes());
         page.truncate(sum_end);
-        append_start(page, self.packed, self.bases.div_ceil(4) as usize);
+        append_start::<USUAL_PACKED_BYTES>(page, self.packed, self.bases.div_ceil(4) as usize);
         if self.has_notes() {
             page.extend_from_slice(self.notes);
             page.extend_from_slice(&self.parked_bases.to_le_bytes());

@@ -77,6 +77,7 @@ struct Segment {
 pub struct Cutter<W: Word> {
     fragments: Vec<Fragment<W>>,
     visitors: Vec<Visitor<W>>,
+    end_nodes: Vec<W>,
     filter: NodeFilter,
     /// Those of the visitors, and then those of the fragments.
     segments: Vec<Segment>,
@@ -92,6 +93,7 @@ impl<W: Word> Cutter<W> {
         Self {
             fragments: Vec::new(),
             visitors: Vec::new(),
+            end_nodes: Vec::new(),
             filter: NodeFilter::default(),
             segments: Vec::new(),
             meetings: Meetings::new(strings),
@@ -106,8 +108,8 @@ impl<W: Word> Cutter<W> {
         let segment_bytes = (size_of::<Segment>() + size_of::<bool>()) as u64
             + Meetings::<W>::BYTES_PER_SEGMENT
             + Destinations::<W>::BYTES_PER_SEGMENT;
-        let record_bytes =
-            size_of::<Fragment<W>>().max(size_of::<Visitor<W>>()) as u64 + Destinations::<W>::BYTES_PER_RECORD;
+        let end_bytes = W::BYTES as u64 + filter::BYTES_PER_END + Destinations::<W>::BYTES_PER_END;
+        let record_bytes = size_of::<Fragment<W>>().max(size_of::<Visitor<W>>()) as u64 + 2 * end_bytes;
         group.records * record_bytes + group.kmers * filter::BYTES_PER_KMER + segments * segment_bytes
     }
 
@@ -209,12 +211,13 @@ impl<W: Word> Cutter<W> {
         let node_bases = k - 1;
         let kmers: usize = self.fragments.iter().map(|fragment| usize::from(fragment.kmers)).sum();
         self.filter.reset(kmers + self.visitors.len());
-        for visitor in &self.visitors {
-            self.filter.add_end(visitor.outward.skip(1), node_bases);
-        }
+        self.end_nodes.clear();
+        self.end_nodes.extend(self.visitors.iter().map(|visitor| visitor.outward.skip(1)));
+        self.end_nodes.extend(self.fragments.iter().map(|fragment| W::narrow(fragment.bases)));
+        self.end_nodes
+            .extend(self.fragments.iter().map(|fragment| W::narrow(fragment.bases.skip(fragment.kmers.into()))));
+        self.filter.add_ends(&self.end_nodes, node_bases);
         for &Fragment { bases, kmers, .. } in &self.fragments {
-            self.filter.add_end(W::narrow(bases).first(node_bases), node_bases);
-            self.filter.add_end(W::narrow(bases.skip(kmers.into())), node_bases);
             self.filter.add_inner(bases, kmers.into(), node_bases);
         }
     }

@@ -38,3 +38,10 @@ pub struct Stitch {
     /// Where to write, if not to standard output.
     pub output: Option<PathBuf>,
 }
+
+impl Stitch {
+    /// Whether the graph is written with its links.
+    pub(super) fn has_links(&self) -> bool {
+        self.links || self.format == GraphFormat::Gfa
+    }
+}

@@ -306,11 +306,12 @@ impl Filer<'_> {
     }
 }
 
-/// Appends the first `bytes` of `source`, which may go on beyond them, to a page.
+/// Appends the first `bytes` of `source`, which may go on beyond them, to a page. That is fastest for up to
+/// `USUAL_BYTES`, which must be no more than [`SLACK_BYTES`].
 #[inline(always)]
-pub fn append_start(page: &mut Vec<u8>, source: &[u8], bytes: usize) {
+pub fn append_start<const USUAL_BYTES: usize>(page: &mut Vec<u8>, source: &[u8], bytes: usize) {
     let end = page.len() + bytes;
-    match source.first_chunk::<32>() {
+    match source.first_chunk::<USUAL_BYTES>() {
         Some(chunk) if bytes <= chunk.len() => {
             page.extend_from_slice(chunk);
             page.truncate(end);

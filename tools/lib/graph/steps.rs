@@ -1,6 +1,6 @@
 //! Takes an input through the steps: all that are left, or with `--partial` only the next.
 
-use super::budget::{Budget, Needs};
+use super::budget::{self, Budget, MOST_LINK_BYTES, Needs};
 use super::carry::MOST_CARRIED_BYTES;
 use super::compress::TextOutput;
 use super::cut::{self, Cut};
@@ -27,9 +27,6 @@ use crate::runtime::spool::Spool;
 use crate::runtime::{Resources, memory};
 use crate::{Error, Result};
 use serde_json::json;
-
-/// The most links that leave a unitig, at 16 bytes each.
-const MOST_LINK_BYTES: u64 = 8 * 16;
 
 /// One run, or one plan.
 pub struct StitchRun<'a> {
@@ -93,8 +90,7 @@ impl<'a> StitchRun<'a> {
         })?;
         memory::release_freed();
         let finished = Finished::new(&shelves, self.header.params.scheme.k());
-        let is_gfa = self.job.format == GraphFormat::Gfa;
-        let links = match is_gfa || self.job.links {
+        let links = match self.job.has_links() {
             true => Some(outcome.stage("link", || links::find::<W>(&finished, &self.pages, &self.budget))?),
             false => None,
         };
@@ -104,7 +100,7 @@ impl<'a> StitchRun<'a> {
             parked: &parked,
             links: links.as_ref(),
             set_rows: set_rows.as_deref(),
-            is_gfa,
+            is_gfa: self.job.format == GraphFormat::Gfa,
         };
         let progress = self.resources.progress("write", Some(finished.count()));
         let written = outcome.stage("write", || graph.write::<W>(&mut out, &self.budget, &progress))?;
@@ -191,7 +187,8 @@ impl<'a> StitchRun<'a> {
                 totals.add(Totals { blocks: 0, records: visitors, kmers: visitors, payload_bytes });
                 totals
             };
-            needs.records.add(with_visitors(W::BYTES));
+            // A carried patch takes the room that its fragments have left, but links need more.
+            needs.records.add(with_visitors(if self.job.has_links() { W::BYTES } else { 0 }));
             if will_cut {
                 let fullest = with_visitors(MOST_CARRIED_BYTES);
                 needs.most_work_bytes = needs.most_work_bytes.max(cut::most_bytes::<W>(fullest));
@@ -216,7 +213,8 @@ impl<'a> StitchRun<'a> {
         let unitig_bytes = records.payload_bytes + records.records * (order::BYTES_PER_UNITIG + MOST_LINK_BYTES);
         let most_work_bytes = if self.job.partial { 0 } else { unitig_bytes >> SHELF_BITS };
         records.kmers = if self.job.partial { 0 } else { received.kmers };
-        let needs = Needs { records, most_work_bytes, usual_work_bytes: unitig_bytes >> SHELF_BITS, set_bytes: 0 };
+        let needs =
+            Needs { records, most_work_bytes, usual_work_bytes: unitig_bytes >> SHELF_BITS, ..Needs::default() };
         self.admit(needs, input, &received, outcome).map(|()| received)
     }
 
@@ -226,6 +224,10 @@ impl<'a> StitchRun<'a> {
         needs.most_work_bytes = needs.most_work_bytes.max(block_bytes);
         needs.usual_work_bytes = needs.usual_work_bytes.max(block_bytes);
         needs.set_bytes = self.sets.as_ref().map_or(0, SampleSets::bytes);
+        if !self.job.partial {
+            needs.tangle_bytes =
+                budget::tangle_bytes(received.kmers, self.header.params.scheme.k(), self.job.has_links());
+        }
         outcome.plan = self.budget.plan(needs);
         outcome.input = fields(json!({ "kmers": received.kmers, "records": needs.records.records }));
         if self.only_plans { Ok(()) } else { self.resources.admit(outcome.plan).map(drop) }

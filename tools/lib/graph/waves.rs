@@ -6,6 +6,8 @@ use std::ops::Range;
 
 /// With this many waves, a few in a hundred of the things that a wave makes are wanted again in the same wave.
 pub const USUAL_WAVES: usize = 64;
+/// A wave ends with its last shelf, so with fewer shelves than this for each thread, many would stand idle.
+const LEAST_SHELVES_PER_THREAD: usize = 4;
 /// Many threads need wide waves, but with fewer waves than this a pass would leave too much undone.
 const LEAST_WAVES: usize = 8;
 /// A wave with fewer records than this is not worth starting threads for.
@@ -23,7 +25,9 @@ impl Waves {
     /// The waves of `1 << shelf_bits` shelves, for this many threads.
     pub fn new(shelf_bits: u32, threads: usize) -> Self {
         let shelves = 1usize << shelf_bits;
-        let width = (shelves / USUAL_WAVES).max(threads.next_power_of_two()).min(shelves / LEAST_WAVES);
+        let width = (shelves / USUAL_WAVES)
+            .max((LEAST_SHELVES_PER_THREAD * threads).next_power_of_two())
+            .min(shelves / LEAST_WAVES);
         Self { shelf_bits, width_bits: width.ilog2() }
     }
 

@@ -24,8 +24,8 @@ pub fn sixteen_bases([low, high]: [u32; 2], base: u32) -> u32 {
     low >> (2 * base) | high << 1 << (31 - 2 * base)
 }
 
-/// Replaces `ranks` with the least rank in each overlap, which may have other bases after it. If m is k, an overlap has no
-/// m-mer, and its rank is all ones.
+/// Replaces `ranks` with the least rank in each overlap, which may have other bases after it. If m is k, an overlap
+/// has no m-mer, and its rank is all ones.
 ///
 /// Each overlap has a vector lane to itself. That is several times as fast as a lane for each of its m-mers.
 #[inline(always)]
