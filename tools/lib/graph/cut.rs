@@ -83,7 +83,10 @@ impl Cut<'_> {
             self.cut_shelf(worker, shelf)
         };
         for wave in self.homes.waves.all() {
-            workers.iter_mut().try_for_each(|worker| worker.router.filer.flush(wave.clone()))?;
+            // Nothing is carried to the first wave. If it is the only one, the routers have other shelves.
+            if wave.start > 0 {
+                workers.iter_mut().try_for_each(|worker| worker.router.filer.flush(wave.clone()))?;
+            }
             let records = self.dealt.sum(wave.clone()).records;
             let (small, large): (Vec<_>, Vec<_>) =
                 wave.partition(|&shelf| most_bytes::<W>(self.dealt.totals(shelf)) <= thread_bytes);
