@@ -84,7 +84,10 @@ fn spread_out(rank: u32, scheme: Scheme) -> u64 {
     let share = f32::from_bits(1f32.to_bits() | !rank >> (u32::BITS - FRACTION_BITS)) - 1.0;
     let mut power = share;
     for bit in (0..exponent.ilog2()).rev() {
-        power *= power * if exponent >> bit & 1 == 1 { share } else { 1.0 };
+        power *= power;
+        if exponent >> bit & 1 == 1 {
+            power *= share;
+        }
     }
     u64::from(!(1.0 + power).to_bits()) << (u64::BITS - FRACTION_BITS)
 }

@@ -27,6 +27,7 @@ mod links;
 mod meetings;
 mod order;
 mod patch;
+mod paths;
 mod ranges;
 mod router;
 mod segments;
