@@ -2,9 +2,9 @@
 //!
 //! Unitigs are cut into super-k-mers again, so all inputs look alike from here on, and p plays no further part.
 
-use super::fragment::{self, MOST_RECORD_BYTES, SetRun};
+use super::fragment::{self, MOST_RECORD_BYTES};
 use super::homes::Homes;
-use super::sets::SampleSets;
+use super::sets::{SampleSets, SetRun};
 use super::shelves::{Filer, append_start};
 use super::survey::Survey;
 use crate::Result;

@@ -9,6 +9,7 @@
 //! samples: their length as a varint, and runs of two varints.
 
 use super::patch::{EndKind, Patch};
+use super::sets::SetRun;
 use super::shelves::append_start;
 use crate::format::record::{self, SuperKmerRecord};
 use crate::format::{damaged, varint};
@@ -35,15 +36,6 @@ pub const USUAL_BYTES: usize = 32;
 pub const MOST_RECORD_BYTES: usize = 2048;
 /// The byte of flags takes the room of this many bases.
 pub const FLAG_BASES: u32 = 4;
-
-/// K-mers that follow one another and are in the same samples.
-#[derive(Clone, Copy, Debug)]
-pub struct SetRun {
-    /// The number of the set of samples.
-    pub set: u32,
-    /// How many they are.
-    pub kmers: u32,
-}
 
 /// One record.
 pub enum Dealt<'a, W: Word> {

@@ -10,7 +10,7 @@
 //! notes, they follow, and then the number of its parked bases. From its lowest bits, the head has: the bases (14),
 //! the notes (9), the kind of each end (2 and 2), a mark (1), and the bytes of the sum (4).
 
-use super::fragment::SetRun;
+use super::sets::SetRun;
 use super::shelves::append_start;
 use crate::Result;
 use crate::kmer::word::{Bases, Word};

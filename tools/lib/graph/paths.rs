@@ -1,10 +1,11 @@
 //! Makes a patch of each path and each cycle of linked segments, and sends it on.
 
 use super::carry::{self, Destinations, NO_SHELF};
-use super::fragment::{self, Dealt, SetRun, set_runs};
+use super::fragment::{self, Dealt, set_runs};
 use super::meetings::{Meetings, NO_END, SegmentEnd};
 use super::patch::{Draft, EndKind};
 use super::router::Router;
+use super::sets::SetRun;
 use super::waves::Waves;
 use crate::Result;
 use crate::format::record::RecordCounts;

@@ -15,6 +15,15 @@ const OVERHEAD_BYTES: u64 = 128;
 /// A bit for each sample, the first in the top bit of the first byte.
 type Members = Box<[u8]>;
 
+/// K-mers that follow one another and are in the same samples.
+#[derive(Clone, Copy, Debug)]
+pub struct SetRun {
+    /// The number of the set of samples.
+    pub set: u32,
+    /// How many they are.
+    pub kmers: u32,
+}
+
 #[derive(Default)]
 struct Known {
     numbers: HashMap<Members, u32>,

@@ -4,10 +4,10 @@
 //! takes no more memory than any other.
 
 use super::budget::{Budget, LEAST_THREAD_BYTES};
-use super::fragment::SetRun;
 use super::links::{self, Link};
 use super::order::{Finished, SortedShelf};
 use super::router::FINISHED;
+use super::sets::SetRun;
 use super::shelves::Shelves;
 use super::unitig::Unitig;
 use crate::Result;

@@ -6,8 +6,8 @@
 //! Its record is that of its patch, with the end that it is read from marked. A cycle's patch still has open ends, and
 //! its first k-mer again as its last. Two more fields follow it: the k-mer that it starts at, and that one's position.
 
-use super::fragment::SetRun;
 use super::patch::{EndKind, Note, Patch};
+use super::sets::SetRun;
 use crate::Result;
 use crate::kmer::word::{Bases, Word, code};
 use crate::runtime::spool::{Extent, Spool};
