@@ -19,6 +19,8 @@ LAMBDA = "test-data/lambda.fa"
 KMER = "GGGCGGCGACCTCGCGGGTTTTCGCTATTTA"
 # Only a call that hangs takes this long.
 PATIENCE_SECONDS = 60
+# A call that misses Ctrl-C may hold all that it reads, so the input slows to a trickle after this many records.
+RECORDS_BEFORE_TRICKLE = 1000
 
 CALLS_THAT_READ = {
     "build": lambda obi: obi.build("pipe.fa", "out/new", tmp_dir="out"),
@@ -27,6 +29,14 @@ CALLS_THAT_READ = {
     "FM-index": lambda obi: obi.FmIndex.build("pipe.fa", "out/new"),
     "query": lambda obi: obi.build(LAMBDA, "lambda.obi").query("pipe.fa"),
 }
+
+
+@pytest.fixture(autouse=True)
+def heeded_ctrl_c():
+    """A shell's background jobs inherit an ignored SIGINT, which Python would leave so."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
 
 
 @contextmanager
@@ -54,7 +64,7 @@ def test_ctrl_c_stops_a_call_and_leaves_nothing(obi, call):
                     pipe.write(f">r{number}\n{KMER * 4000}\n".encode())
                     if number == 20:
                         os.kill(os.getpid(), signal.SIGINT)
-                    time.sleep(0.001)
+                    time.sleep(0.001 if number < RECORDS_BEFORE_TRICKLE else 0.1)
         except BrokenPipeError:
             was_cut_off.set()
 
