@@ -95,16 +95,15 @@ def simplitigs(bench: Bench) -> None:
 
 
 def graph_at_scale(bench: Bench) -> None:
-    """Needs 30 GB of disk."""
+    """Needs 40 GB of disk."""
     flags = "-t 2 --memory 2G --tmp-dir ."
-    cost = bench.once(
-        f"obi-build data/mammal.fa {flags} --until compact -o x.cmp; obi-stitch x.cmp {flags} -o x.fa --report x.json"
-    )
+    counting = f"obi-build data/mammal.fa {flags} --until compact -o x.cmp"
+    stitching = f"obi-stitch x.cmp {flags} -o x.fa --report x.json"
+    peers = [ggcat("data/mammal.fa", 1)] if HAS_GGCAT else []
+    ours, *peer_costs = bench.race([f"{counting}; {stitching}", *peers])
     unitigs = json.loads(bench.sh("cat x.json"))["output"]["sequences"]
-    job = f"{unitigs:,} unitigs of `mammal` in 2 GiB, in {cost.seconds:.0f} s (one run)"
-    bench.at_most(job, cost.peak_mib, "MiB", 2048)
-    if HAS_GGCAT:
-        digest = bench.sh("bench-aid unitigs < x.fa; rm x.cmp x.fa")
-        peer = bench.once(ggcat("data/mammal.fa", 1))
-        bench.same("`mammal`", digest, bench.sh("bench-aid unitigs < ggcat.fa"))
-        bench.faster("the same (one run)", cost, f"GGCAT, in {peer.peak_mib:.0f} MiB,", peer, 3)
+    job = f"{unitigs:,} unitigs of `mammal` in 2 GiB, in {ours.seconds:.0f} s"
+    bench.at_most(job, ours.peak_mib, "MiB", 2048)
+    for peer in peer_costs:
+        bench.same("`mammal`", bench.sh("bench-aid unitigs < x.fa"), bench.sh("bench-aid unitigs < ggcat.fa"))
+        bench.faster("the same", ours, f"GGCAT, in {peer.peak_mib:.0f} MiB,", peer, 3)
